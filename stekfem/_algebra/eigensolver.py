@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
-from stekfem._algebra.factors import PREFIX, Singular, default_options, mumps_options, use_cholesky
+from stekfem._algebra.factors import PREFIX, Singular, default_options, mumps_options, use_factors
 from stekfem._algebra.matrices import COMPLEX_BUILD, gram, total
 from stekfem._algebra.pencil import Pencil
 from stekfem._errors import Breakdown, OutOfMemory
@@ -95,7 +95,7 @@ def _solver(pencil: Pencil) -> SLEPc.EPS:
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
     solver.setTarget(pencil.shift)
     solver.getST().setType("sinvert")
-    use_cholesky(solver.getST().getKSP())
+    use_factors(solver.getST().getKSP(), pencil.stiffness)
     solver.setFromOptions()
     return solver
 

@@ -30,9 +30,10 @@ def default_options(prefix: str, **options: object) -> Iterator[None]:
             database.delValue(name)
 
 
-def use_cholesky(ksp: PETSc.KSP, package: str = "mumps") -> None:
+def use_factors(ksp: PETSc.KSP, matrix: Matrix, package: str = "mumps", counting: bool = False) -> None:
+    """LDLᵀ, but LU in 3D: on large fronts OpenBLAS does its work, twice as much, in half the time."""
     ksp.setType("preonly")
-    ksp.getPC().setType("cholesky")
+    ksp.getPC().setType("lu" if matrix.solid and not counting else "cholesky")
     ksp.getPC().setFactorSolverType(package)
 
 
@@ -52,14 +53,14 @@ def check_factorised(ksp: PETSc.KSP) -> None:
 
 
 class Factor:
-    """LDLᵀ of a symmetric matrix, which may be indefinite or complex. Collective."""
+    """The factors of a symmetric matrix, which may be indefinite or complex. Collective."""
 
-    def __init__(self, matrix: Matrix, package: str = "mumps", **options: object) -> None:
+    def __init__(self, matrix: Matrix, package: str = "mumps", counting: bool = False, **options: object) -> None:
         self.matrix = matrix
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOptionsPrefix(f"{PREFIX}direct_")
         self.ksp.setOperators(matrix.petsc)
-        use_cholesky(self.ksp, package)
+        use_factors(self.ksp, matrix, package, counting)
         with default_options(f"{PREFIX}direct_", **(mumps_options(matrix) | options)):
             self.ksp.setFromOptions()
             self.ksp.setUp()
@@ -84,9 +85,11 @@ def negative_eigenvalues(matrix: Matrix) -> int:
     """The number of negative eigenvalues of a real symmetric matrix, by Sylvester's law of inertia."""
     matrix.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
     if COMPLEX_BUILD:  # complex MUMPS counts no pivots
-        factor = Factor(matrix, "superlu_dist", mat_superlu_dist_rowperm="NOROWPERM", mat_superlu_dist_equil=False)
+        factor = Factor(
+            matrix, "superlu_dist", True, mat_superlu_dist_rowperm="NOROWPERM", mat_superlu_dist_equil=False
+        )
     else:  # ScaLAPACK on the root front would leave its pivots out
-        factor = Factor(matrix, mat_mumps_icntl_13=1)
+        factor = Factor(matrix, counting=True, mat_mumps_icntl_13=1)
     with factor:
         factors = factor.ksp.getPC().getFactorMatrix()
         return int(factors.getInertia()[0] if COMPLEX_BUILD else factors.getMumpsInfog(12))

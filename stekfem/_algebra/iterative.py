@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from petsc4py import PETSc
 
-from stekfem._algebra.factors import PREFIX, default_options, use_cholesky
+from stekfem._algebra.factors import PREFIX, default_options, use_factors
 from stekfem._algebra.matrices import Matrix, dense
 
 _LEAST_GROWTH = 3.0
@@ -59,7 +59,7 @@ class Multigrid:
             cycle.getMGSmoother(level).setOperators(matrix.petsc)
         for level, prolongation in enumerate(hierarchy.prolongations, start=1):
             cycle.setMGInterpolation(level, prolongation.petsc)
-        use_cholesky(cycle.getMGCoarseSolve())
+        use_factors(cycle.getMGCoarseSolve(), hierarchy.matrices[0])
         with default_options(f"{PREFIX}multigrid_mg_levels_", ksp_type="richardson", ksp_max_it=1, pc_type="sor"):
             self._ksp.setFromOptions()
             self._ksp.setUp()

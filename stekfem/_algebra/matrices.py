@@ -144,8 +144,11 @@ class Matrix:
 
     def add_blocks(self, indices: np.ndarray, blocks: np.ndarray) -> None:
         """Add square blocks at global rows and columns, within the pattern. Not collective; assemble afterwards."""
-        indices, values = indices.astype(PETSc.IntType), blocks.reshape(len(blocks), -1).astype(PETSc.ScalarType)
-        self.petsc.setValuesRCV(indices, indices, values, PETSc.InsertMode.ADD)
+        indices, values = np.asarray(indices, PETSc.IntType), np.asarray(blocks, PETSc.ScalarType)
+        self.petsc.setValuesRCV(indices, indices, values.reshape(len(values), -1), PETSc.InsertMode.ADD)
+
+    def transposed(self) -> "Matrix":
+        return replace(self, petsc=self.petsc.transpose(PETSc.Mat()))
 
     def times(self, other: "Matrix") -> "Matrix":
         return self._product(self.petsc.matMult(other.petsc))

@@ -54,7 +54,7 @@ def _meshes(problem: Problem, settings: Settings, watch: Stopwatch) -> Generator
         del level, system  # the matrices make room for the refinement
 
         with watch("mark"):
-            step = plan(space.domain, assessment, goal, settings, problem._order)
+            step = plan(space.domain, assessment, goal, settings, problem)
             if step.growth == 1:
                 raise Breakdown("round-off in the coordinates allows no smaller cells")
             in_all = 1.0 if settings.levels or settings.max_dofs else progress.growth_needed()

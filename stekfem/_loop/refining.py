@@ -9,10 +9,12 @@ import numpy as np
 
 from stekfem._estimates.assessment import Assessment, Goal
 from stekfem._loop.settings import Settings
+from stekfem._loop.solids import plan_solid
 from stekfem._meshes.ancestry import Ancestry
 from stekfem._meshes.domain import Domain, diameters, owned_cells, total_cells
 from stekfem._meshes.marking import doerfler, equidistribute
-from stekfem._meshes.refinement import bisect, grade, halvings_left, refine_cells, refine_uniformly
+from stekfem._meshes.refinement import grade, halvings_left, refine_cells, refine_uniformly
+from stekfem._problems.problem import Problem
 
 _AIM = 0.35  # of the tolerance, so that the next mesh is likely to be the last
 _RESOLVED = 0.04  # relative error
@@ -29,7 +31,7 @@ class Plan:
     growth: float
 
 
-def plan(domain: Domain, assessment: Assessment, goal: Goal, settings: Settings, order: int) -> Plan:
+def plan(domain: Domain, assessment: Assessment, goal: Goal, settings: Settings, problem: Problem) -> Plan:
     """Collective."""
     comm, children = domain.comm, 2**domain.topology.dim
     sizes = diameters(domain)[: owned_cells(domain)]
@@ -49,18 +51,16 @@ def plan(domain: Domain, assessment: Assessment, goal: Goal, settings: Settings,
         marked = with_forced(doerfler(comm, indicators.sum(axis=1), settings.theta))
         return Plan(lambda: refine_cells(domain, marked), growth(1.3 * (children - 1) * len(marked)))
 
-    excess = comm.allreduce(indicators.sum(axis=0)).max()
-    if domain.topology.dim == 3:  # the singularities run along edges, where deep steps would waste cells
-        counts = np.zeros(len(sizes), np.int32)
-        for theta in (0.85, 0.6, 0.35)[: 1 + int(excess > 1.5) + int(excess > 4)]:
-            counts[with_forced(doerfler(comm, indicators.sum(axis=1), theta))] += 1
-        return Plan(lambda: (bisect(domain, counts), None), growth(2 * (2**counts - 1).sum()))
+    if domain.topology.dim == 3:
+        step = plan_solid(domain, indicators, left, problem._corner_exponent)
+        return Plan(lambda: (step.apply(), None), step.growth)
 
+    excess = comm.allreduce(indicators.sum(axis=0)).max()
     assert settings.degree is not None
     # A run that is still going has missed its goal, whatever the indicators say.
     aim = min(_AIM, excess / 2) or _AIM
     exponents = domain._data.corners["exponents"][: len(sizes)]
-    marked, depths = equidistribute(comm, indicators, exponents, settings.degree + 1 - order // 2, left, aim)
+    marked, depths = equidistribute(comm, indicators, exponents, settings.degree + 1 - problem._order // 2, left, aim)
     marked = with_forced(marked)
     return Plan(lambda: (grade(domain, marked, depths), None), growth(4 * len(marked) + 3 * depths.sum()))
 

@@ -188,7 +188,7 @@ def _default_degree(problem: Problem, element: str, tol: float | None, automatic
     if dimension == 2:
         degree = 6 if problem._order == 4 else 7 if tol < 1e-6 else 4
     else:
-        degree = 6 if tol < 1e-6 else 4 if problem._order == 4 or tol < 1e-3 else 3
+        degree = 6 if tol < (1e-2 if problem._order == 4 else 1e-6) else 4 if problem._order == 4 or tol < 1e-3 else 3
     # A fine mesh from the user leaves less room for the degree.
     cells = total_cells(problem._domain)
     while degree > lowest + 1 and cells * degree**dimension / factorial(dimension) > (3e5 if dimension == 2 else 4e4):

@@ -19,7 +19,7 @@ class Origins:
 
     def __init__(self, comm: MPI.Comm, mesh: meshes.Mesh, rows: np.ndarray, table_size: int) -> None:
         """Take `rows[i]`, the row that belongs to the i-th cell that this rank gave, in arrays of `table_size` rows."""
-        self._comm = comm
+        self._comm, self._table_size = comm, table_size
         original = np.asarray(mesh.topology.original_cell_index)
         if comm.size == 1:
             self.row = rows[original]
@@ -28,7 +28,8 @@ class Origins:
         local = original - starts[comm.rank]
         remote = np.flatnonzero((local < 0) | (local >= len(rows)))
         remote = remote[np.argsort(original[remote], kind="stable")]
-        requests = np.split(original[remote], np.searchsorted(original[remote], starts[1:-1]))
+        self._sources = np.searchsorted(original[remote], starts[1:-1])
+        requests = np.split(original[remote], self._sources)
         self._requested = [rows[request - starts[comm.rank]] for request in comm.alltoall(requests)]
         local[remote] = 0
         self.row = rows[local] if len(rows) else local
@@ -40,17 +41,41 @@ class Origins:
             return array
         return np.concatenate([array, *self._comm.alltoall([array[rows] for rows in self._requested])])
 
+    def gathered(self, values: np.ndarray) -> np.ndarray:
+        """The reverse of `table`: for each row, the sum of the values of the new owned cells that took it."""
+        sums = np.zeros((max(self._table_size, self.row.max(initial=0) + 1), *values.shape[1:]))
+        np.add.at(sums, self.row[: len(values)], values)
+        if self._comm.size > 1:
+            returned = self._comm.alltoall(np.split(sums[self._table_size :], self._sources))
+            for rows, part in zip(self._requested, returned, strict=True):
+                np.add.at(sums, rows, part)
+        return sums[: self._table_size]
+
 
 class Ancestry(Origins):
     """Relates a mesh to its parent through cells, never through points: a slit has two vertices in one place."""
 
-    def __init__(self, comm: MPI.Comm, parent: meshes.Mesh, child: meshes.Mesh, parent_cells: np.ndarray) -> None:
+    def __init__(
+        self,
+        comm: MPI.Comm,
+        parent: meshes.Mesh,
+        child: meshes.Mesh,
+        parent_cells: np.ndarray,
+        places: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> None:
+        """`places` holds barycentric points, and for each vertex of each child the number of its own.
+
+        Without it, the children's vertices must be their parents' vertices or midpoints.
+        """
         super().__init__(comm, child, parent_cells, len(cell_nodes(parent)))
-        self._parent_vertices = self.table(cell_vertices(parent))
-        self._child = child
+        self._child, self._places = child, places
+        if places is None:
+            self._parent_vertices = self.table(cell_vertices(parent))
 
     def vertex_positions(self, cells: np.ndarray, corners: np.ndarray | int) -> np.ndarray:
-        """Barycentric coordinates in the parent of one vertex of each of these cells: exactly 0, ½ or 1."""
+        """Barycentric coordinates in the parent of one vertex of each of these cells, with exact zeros and ones."""
+        if self._places is not None:
+            return self._places[0].take(self._places[1][cells, corners], axis=0)
         child = self._child
         points = child.geometry.x.take(cell_nodes(child)[cells, corners], axis=0)[:, : child.topology.dim]
         return np.round(2 * locate(self._parent_vertices.take(self.row[cells], axis=0), points)) / 2

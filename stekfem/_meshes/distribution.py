@@ -22,6 +22,7 @@ from stekfem._meshes.domain import (
     cell_vertices,
     owned_cells,
     total_cells,
+    vertex_points,
 )
 from stekfem._meshes.simplices import barycentric, basis_at, cell_type, lagrange
 from stekfem._readers.data import MeshData
@@ -34,10 +35,16 @@ def partitioner(comm: MPI.Comm) -> Callable | None:
     return meshes.create_cell_partitioner(meshes.GhostMode.shared_facet, 2) if comm.size > 1 else None
 
 
-def _create(comm: MPI.Comm, cells: np.ndarray, points: np.ndarray) -> meshes.Mesh:
+def create(comm: MPI.Comm, cells: np.ndarray, points: np.ndarray) -> meshes.Mesh:
+    """A balanced mesh. The points are numbered rank after rank. Collective."""
     dimension = points.shape[1]
     element = basix.ufl.element("Lagrange", cell_type(dimension), 1, shape=(dimension,))
     return meshes.create_mesh(comm, cells, element, points.astype(np.float64), partitioner(comm))
+
+
+def same_vertices(mesh: meshes.Mesh, given: np.ndarray) -> np.ndarray:
+    """[c, i, j] tells whether vertex i of cell c was given to `create` as its vertex j."""
+    return np.asarray(mesh.geometry.input_global_indices)[cell_nodes(mesh)][:, :, None] == given[:, None, :]
 
 
 def _identity(values: np.ndarray) -> np.ndarray:
@@ -60,13 +67,12 @@ def distribute(
     header = made and ({name: array[:0] for name, array in made[0].items()}, made[1].regions, made[1].boundaries)
     empty, regions, boundaries = comm.bcast(header)
     columns = made[0] if made else empty
-    mesh = _create(comm, columns["cells"], columns["points"])
+    mesh = create(comm, columns["cells"], columns["points"])
 
     given = len(columns["cells"])
     origins = Origins(comm, mesh, np.arange(given), given)
     rows = {name: origins.table(array)[origins.row] for name, array in columns.items() if name != "points"}
-    # same[c, i, j]: vertex i of the new cell was given as vertex j.
-    same = np.asarray(mesh.geometry.input_global_indices)[cell_nodes(mesh)][:, :, None] == rows["cells"][:, None, :]
+    same = same_vertices(mesh, rows["cells"])
     data = CellData()
     if regions:
         data.cells["labels"] = rows["cell"]
@@ -113,10 +119,9 @@ def adopt(mesh: meshes.Mesh, data: CellData, outline: Outline) -> Domain:
         data, shape = data.adding(fields={"shape": CellField(geometry.degree, values)}), _identity
 
     vertex_map, vertices = topology.index_map(0), cell_entities(mesh, 0)
-    points = np.zeros((vertex_map.size_local + vertex_map.num_ghosts, dimension))
-    points[vertices] = cell_vertices(mesh)
+    points = vertex_points(mesh)
     owned = vertices[: owned_cells(mesh)]
-    copy = _create(
+    copy = create(
         mesh.comm, vertex_map.local_to_global(owned.ravel()).reshape(owned.shape), points[: vertex_map.size_local]
     )
     inherited = Ancestry(copy.comm, mesh, copy, np.arange(len(owned))).inherit(data)

@@ -99,6 +99,18 @@ def cell_vertices(mesh: meshes.Mesh, cells: np.ndarray | slice = slice(None)) ->
     return np.ascontiguousarray(mesh.geometry.x[:, :dimension]).take(cell_nodes(mesh)[cells, : dimension + 1], axis=0)
 
 
+def vertex_points(mesh: meshes.Mesh) -> np.ndarray:
+    """Coordinates in the order of the topology's vertices, as (vertices, d)."""
+    dimension, vertex_map = mesh.topology.dim, mesh.topology.index_map(0)
+    nodes = np.zeros(vertex_map.size_local + vertex_map.num_ghosts, np.int32)
+    nodes[cell_entities(mesh, 0)] = cell_nodes(mesh)[:, : dimension + 1]
+    return np.ascontiguousarray(mesh.geometry.x.take(nodes, axis=0)[:, :dimension])
+
+
+def global_numbers(index_map: Any) -> np.ndarray:
+    return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
+
+
 def cell_entities(mesh: meshes.Mesh, dimension: int) -> np.ndarray:
     """The local numbers of each cell's vertices, edges or facets. Collective."""
     topology = mesh.topology

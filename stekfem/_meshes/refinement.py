@@ -1,18 +1,16 @@
-"""Refine a domain with DOLFINx, carrying its data along and keeping the ranks balanced."""
-
-from typing import Any
+"""Refine a domain, carrying its data along and keeping the ranks balanced."""
 
 from mpi4py import MPI
 
-import basix
 import numpy as np
 from dolfinx import mesh as meshes
 
 from stekfem._meshes.ancestry import Ancestry
 from stekfem._meshes.distribution import partitioner
 from stekfem._meshes.domain import Domain, bounding_box, cell_entities, cell_vertices, owned_cells, total_cells
-
-_TOLERATED_IMBALANCE = 1.1
+from stekfem._meshes.offspring import offspring
+from stekfem._meshes.simplices import EDGE_ENDS
+from stekfem._meshes.splitting import split
 
 
 def refine_uniformly(domain: Domain) -> tuple[Domain, Ancestry]:
@@ -21,12 +19,13 @@ def refine_uniformly(domain: Domain) -> tuple[Domain, Ancestry]:
         domain.topology.create_entities(dimension)
     child = meshes.uniform_refine(domain, partitioner(domain.comm))
     # The children of a cell are made one after another.
-    return _descendant(domain, child, np.repeat(np.arange(owned_cells(domain)), 2**domain.topology.dim))
+    parents = np.repeat(np.arange(owned_cells(domain)), 2**domain.topology.dim)
+    return _descendant(domain, child, Ancestry(domain._outline.comm, domain, child, parents))
 
 
 def refine_cells(domain: Domain, marked: np.ndarray) -> tuple[Domain, Ancestry]:
     """Halve all edges of the marked cells, and whatever else keeps the mesh conforming. Collective."""
-    return _refine_edges(domain, cell_entities(domain, 1)[marked].ravel(), len(marked))
+    return _refine_edges(domain, cell_entities(domain, 1)[marked].ravel())
 
 
 def grade(domain: Domain, marked: np.ndarray, depths: np.ndarray) -> Domain:
@@ -35,13 +34,13 @@ def grade(domain: Domain, marked: np.ndarray, depths: np.ndarray) -> Domain:
     The short edge of a sliver stays whole, so that its children are better shaped.
     """
     depths = np.pad(depths, ((0, len(cell_entities(domain, 0)) - len(depths)), (0, 0)))  # for the ghost cells
-    ends = np.array(basix.topology(domain.basix_cell())[1])
+    ends = EDGE_ENDS[domain.topology.dim]
     for _ in range(max(domain.comm.allreduce(int(depths.max(initial=0)), MPI.MAX), 1)):
         owned = owned_cells(domain)
         chosen = (depths[:owned, ends] > 0).any(axis=2)
         chosen[marked] |= _relative_lengths(domain, marked) > 0.4
         remaining = domain._with(corners={"depths": np.maximum(depths - 1, 0)})
-        domain = _refine_edges(remaining, cell_entities(domain, 1)[:owned][chosen], int(chosen.any(axis=1).sum()))[0]
+        domain = _refine_edges(remaining, cell_entities(domain, 1)[:owned][chosen])[0]
         depths, marked = domain._data.corners.pop("depths"), marked[:0]
     return domain
 
@@ -52,14 +51,14 @@ def bisect(domain: Domain, counts: np.ndarray) -> Domain:
     for _ in range(domain.comm.allreduce(int(counts.max(initial=0)), MPI.MAX)):
         marked = np.flatnonzero(counts[: owned_cells(domain)] > 0)
         edges = cell_entities(domain, 1)[marked][_relative_lengths(domain, marked) > 0.999]
-        domain = _refine_edges(domain._with(cells={"counts": counts - 1}), edges, len(marked) // 4)[0]
+        domain = _refine_edges(domain._with(cells={"counts": counts - 1}), edges)[0]
         counts = domain._data.cells.pop("counts")
     return domain
 
 
 def _relative_lengths(domain: Domain, cells: np.ndarray) -> np.ndarray:
     """Of each edge of these cells, over the longest."""
-    ends = cell_vertices(domain, cells)[:, basix.topology(domain.basix_cell())[1]]
+    ends = cell_vertices(domain, cells)[:, EDGE_ENDS[domain.topology.dim]]
     lengths = np.linalg.norm(ends[:, :, 1] - ends[:, :, 0], axis=2)
     return lengths / lengths.max(axis=1, keepdims=True)
 
@@ -70,23 +69,11 @@ def halvings_left(domain: Domain, sizes: np.ndarray) -> np.ndarray:
     return np.floor(np.log2(sizes / shortest)).clip(min=0).astype(np.int32)
 
 
-def _refine_edges(domain: Domain, edges: np.ndarray, marked_cells: int) -> tuple[Domain, Ancestry]:
-    comm, edge_map = domain.comm, domain.topology.index_map(1)
-    chosen = np.zeros(edge_map.size_local + edge_map.num_ghosts, bool)
-    chosen[edges] = True
-    options: dict[str, Any] = {}
-    if comm.size == 1:
-        options["partitioner"] = None  # much faster, and one rank needs no ghosts
-    else:
-        expected = comm.allgather(owned_cells(domain) + 2**domain.topology.dim * marked_cells)
-        if max(expected) > _TOLERATED_IMBALANCE * np.mean(expected) or min(expected) == 0:
-            options["partitioner"] = partitioner(comm)
-    child, parents, _ = meshes.refine(domain, np.flatnonzero(chosen).astype(np.int32), **options)
-    return _descendant(domain, child, parents)
+def _refine_edges(domain: Domain, edges: np.ndarray) -> tuple[Domain, Ancestry]:
+    return _descendant(domain, *offspring(domain, split(domain, edges)))
 
 
-def _descendant(domain: Domain, child: meshes.Mesh, parents: np.ndarray) -> tuple[Domain, Ancestry]:
-    ancestry = Ancestry(domain._outline.comm, domain, child, parents)
+def _descendant(domain: Domain, child: meshes.Mesh, ancestry: Ancestry) -> tuple[Domain, Ancestry]:
     return Domain(child, ancestry.inherit(domain._data), domain._outline), ancestry
 
 

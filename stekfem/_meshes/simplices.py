@@ -10,6 +10,9 @@ def cell_type(dimension: int) -> basix.CellType:
     return basix.CellType.triangle if dimension == 2 else basix.CellType.tetrahedron
 
 
+EDGE_ENDS = {dimension: np.array(basix.topology(cell_type(dimension))[1]) for dimension in (2, 3)}
+
+
 @cache
 def lagrange(dimension: int, degree: int) -> basix.finite_element.FiniteElement:
     """The nodal element whose nodes hold the values of a `CellField` or of a curved geometry."""

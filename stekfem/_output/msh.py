@@ -5,10 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from stekfem._meshes.domain import Domain, cell_nodes, on_boundary, owned_cells, shaped
+from stekfem._meshes.domain import Domain, cell_nodes, global_numbers, on_boundary, owned_cells, shaped
 from stekfem._meshes.simplices import lagrange
 from stekfem._output.streaming import in_rank_order
-from stekfem._spaces.forms import global_numbers
 
 # By dimension and degree: Gmsh's number for the simplex, and which of Basix's nodes each of its nodes is.
 _SIMPLICES = {

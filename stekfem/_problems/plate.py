@@ -11,10 +11,9 @@ from stekfem._errors import InputError
 from stekfem._meshes.domain import Domain, cell_vertices, shaped
 from stekfem._meshes.simplices import heights, trace_constant
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
-from stekfem._problems.penalty_matrix import add_facet_terms
+from stekfem._problems.penalty_matrix import penalty_matrix
 from stekfem._problems.problem import Expr, Problem, both_cells, check_number, squared
 from stekfem._spaces.argyris import argyris_basis
-from stekfem._spaces.forms import assemble_matrix
 from stekfem._spaces.morley import morley_basis
 from stekfem._spaces.space import Element, Space, facets_with
 
@@ -134,12 +133,8 @@ class Plate(Problem):
     def _stiffness(self, space: Space, a: ufl.Form) -> Matrix:
         if space.element.family != "c0ip" or space.curved:
             return space.assemble(a)
-        test, trial = a.arguments()
-        neighbours = space.compiled(trial * test * dx(degree=1) + avg(trial) * avg(test) * dS(degree=1))
-        matrix = assemble_matrix(space.comm, space.compiled(ufl.Form(a.integrals_by_type("cell"))), neighbours)
         poisson = 0.0 if self._conditions == {CLAMPED} else self._poisson
-        add_facet_terms(matrix, space, poisson, _penalty_constant(space), facets_with(space.domain, CLAMPED))
-        return matrix
+        return penalty_matrix(space, poisson, _penalty_constant(space), facets_with(space.domain, CLAMPED))
 
     def _energy(self, space: Space, u: fem.Function, cell: ufl.Argument) -> ufl.Form:
         return squared(_hessian(u)) * cell * dx

@@ -16,9 +16,8 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 from stekfem._algebra.matrices import Matrix
-from stekfem._meshes.domain import cell_entities, cell_vertices, owned_cells
+from stekfem._meshes.domain import cell_entities, cell_vertices, global_numbers, owned_cells
 from stekfem._meshes.simplices import barycentric_gradients, cell_type
-from stekfem._spaces.forms import global_numbers
 
 
 @dataclass(frozen=True)

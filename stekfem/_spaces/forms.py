@@ -10,12 +10,12 @@ from mpi4py import MPI
 
 import numpy as np
 import ufl
-from dolfinx import common, fem, jit, la
+from dolfinx import fem, jit, la
 from dolfinx import mesh as meshes
 from numpy.typing import DTypeLike
 
 from stekfem._algebra.matrices import Matrix
-from stekfem._meshes.domain import CellField, owned_cells
+from stekfem._meshes.domain import CellField, global_numbers, owned_cells
 from stekfem._meshes.simplices import barycentric
 
 # By default FFCx rounds basis values that lie within 1e-6 of 0, 1 or each other, which high degrees do meet.
@@ -55,9 +55,9 @@ def _remove_stale_sources(folder: Path) -> bool:
     return bool(stale)
 
 
-def assemble_matrix(comm: MPI.Comm, form: fem.Form, pattern: fem.Form | None = None) -> Matrix:
-    """`pattern` is a form with more entries, for which the matrix makes room."""
-    assembled = fem.assemble_matrix(fem.create_matrix(pattern or form), form)
+def assemble_matrix(comm: MPI.Comm, form: fem.Form) -> Matrix:
+    """Collective."""
+    assembled = fem.assemble_matrix(form)
     assembled.scatter_reverse()
     return replace(from_dolfinx(comm, assembled), solid=form.mesh.topology.dim == 3)
 
@@ -79,10 +79,6 @@ def assemble_vector(form: fem.Form) -> np.ndarray:
     vector = fem.assemble_vector(form)
     vector.scatter_reverse(la.InsertMode.add)
     return vector.array[: vector.index_map.size_local]
-
-
-def global_numbers(index_map: common.IndexMap) -> np.ndarray:
-    return np.concatenate([np.arange(*index_map.local_range), index_map.ghosts])
 
 
 def fill(function: fem.Function, owned: np.ndarray) -> fem.Function:

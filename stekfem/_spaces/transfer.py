@@ -8,6 +8,7 @@ from dolfinx import fem
 
 from stekfem._algebra.matrices import Matrix
 from stekfem._meshes.ancestry import Ancestry
+from stekfem._meshes.domain import global_numbers
 from stekfem._meshes.simplices import barycentric, basis_at
 from stekfem._spaces import forms
 from stekfem._spaces.space import Space
@@ -46,7 +47,7 @@ def transfer(coarse: Space, fine: Space, ancestry: Ancestry) -> Transfer:
         points = np.einsum("ni,nij->nj", barycentric(element.points)[nodes], ancestry.all_positions[cells])
         values = basis_at(element, points)
     coarse_map = coarse.functions.dofmap
-    numbers = forms.global_numbers(coarse_map.index_map)
+    numbers = global_numbers(coarse_map.index_map)
     table = coarse_map.list if fine.comm.size == 1 else ancestry.table(numbers[coarse_map.list])
     columns, kept = table.take(ancestry.row[cells], axis=0), np.abs(values) > 1e-14
     matrix = Matrix.from_rows(fine.comm, coarse_map.index_map.size_local, columns, values, kept)

@@ -1,0 +1,102 @@
+"""Make a DOLFINx mesh of split cells. While the ranks stay balanced, each keeps its children, ghosts included."""
+
+from mpi4py import MPI
+
+import numpy as np
+import ufl
+from dolfinx import common, cpp, graph
+from dolfinx import mesh as meshes
+
+from stekfem._meshes.ancestry import Ancestry
+from stekfem._meshes.distribution import create
+from stekfem._meshes.domain import Domain, owned_cells, shared_sum
+from stekfem._meshes.splitting import Split, nodes
+
+_TOLERATED_IMBALANCE = 1.1
+_TAGS = (7101, 7102)  # of the messages by which two index maps find their neighbours, which must not mix
+
+
+def offspring(domain: Domain, split: Split) -> tuple[meshes.Mesh, Ancestry]:
+    """Collective."""
+    comm, topology = domain._outline.comm, domain.topology
+    owned = int(np.searchsorted(split.parents, owned_cells(domain)))
+    own_points, numbers = _numbered_points(domain, split, owned)
+    counts = comm.allgather(owned)
+    if max(counts) > _TOLERATED_IMBALANCE * np.mean(counts) or min(counts) == 0:
+        child = create(comm, numbers[split.cells[:owned]], split.points[own_points])
+        return child, Ancestry(comm, domain, child, split.parents[:owned])
+
+    ghosts = owned + _neighbours(split.cells[:owned], split.cells[owned:], len(numbers))
+    cells, places = (np.concatenate([array[:owned], array[ghosts]]) for array in (split.cells, split.places))
+    start = sum(counts[: comm.rank])
+    cell_numbers = np.concatenate([start + np.arange(owned), _ghost_numbers(domain, split, start, ghosts)])
+    foreign = np.zeros(len(numbers), bool)
+    foreign[cells] = True
+    foreign[own_points] = False
+    kept = np.concatenate([own_points, np.flatnonzero(foreign)])
+    renumbered = np.empty(len(numbers), np.int32)
+    renumbered[kept] = np.arange(len(kept))
+    cells = renumbered[cells]
+
+    vertex_map = _index_map(comm, numbers[kept], len(own_points), _TAGS[0])
+    cell_map = _index_map(comm, cell_numbers, owned, _TAGS[1])
+    connectivity = graph.adjacencylist(cells)._cpp_object
+    child = meshes.Mesh(
+        cpp.mesh.Mesh_float64(
+            comm,
+            cpp.mesh.Topology(topology.cell_type, vertex_map, cell_map, connectivity, cell_numbers),
+            cpp.mesh.Geometry_float64(
+                vertex_map, cells, domain.geometry.cmaps[0]._cpp_object, split.points.take(kept, axis=0), numbers[kept]
+            ),
+        ),
+        ufl.Mesh(domain.ufl_domain().ufl_coordinate_element()),
+    )
+    return child, Ancestry(comm, domain, child, split.parents[:owned], (nodes(topology.dim), places))
+
+
+def _numbered_points(domain: Domain, split: Split, owned: int) -> tuple[np.ndarray, np.ndarray]:
+    """The points that this rank owns, in the order of the cells, and the global numbers of all its points."""
+    vertex_map, edge_map = domain.topology.index_map(0), domain.topology.index_map(1)
+    old = len(split.points) - len(split.halved)
+    last_use = np.zeros(len(split.points), np.int32)
+    last_use[split.cells[:owned]] = np.arange(owned, dtype=np.int32)[:, None]
+    own = np.concatenate([np.arange(vertex_map.size_local), old + np.flatnonzero(split.halved < edge_map.size_local)])
+    own = own[np.argsort(last_use[own])]
+    numbers = np.zeros(len(split.points), np.int64)
+    numbers[own] = (domain.comm.exscan(len(own)) or 0) + np.arange(len(own))
+    if domain.comm.size > 1:
+        at_edges = np.zeros(edge_map.size_local + edge_map.num_ghosts)
+        at_edges[split.halved] = numbers[old:]
+        numbers[:old] = shared_sum(vertex_map, numbers[:old])
+        numbers[old:] = shared_sum(edge_map, at_edges)[split.halved]
+    return own, numbers
+
+
+def _neighbours(own: np.ndarray, others: np.ndarray, points: int) -> np.ndarray:
+    """The positions in `others` of the cells that share a facet with one of `own`."""
+    if len(others) == 0:
+        return np.zeros(0, int)
+    width = own.shape[1]
+    near = np.zeros(points, np.int8)
+    near[others] = 1
+    candidates = own[near[own] @ np.ones(width, np.int8) >= width - 1]
+    ordered = np.sort(np.concatenate([others, candidates]))
+    facets = np.concatenate([np.delete(ordered, j, axis=1) for j in range(width)])
+    numbers = np.unique(facets, axis=0, return_inverse=True)[1].reshape(width, -1)
+    return np.flatnonzero(np.isin(numbers[:, : len(others)], numbers[:, len(others) :]).any(axis=0))
+
+
+def _ghost_numbers(domain: Domain, split: Split, start: int, ghosts: np.ndarray) -> np.ndarray:
+    """A child's number is that of its eldest sibling, which the owner tells, plus its place among them."""
+    if domain.comm.size == 1:
+        return ghosts
+    cell_map, parents = domain.topology.index_map(domain.topology.dim), split.parents[ghosts]
+    counts = np.bincount(split.parents)
+    eldest = np.cumsum(counts) - counts
+    told = shared_sum(cell_map, (start + eldest) * (np.arange(len(eldest)) < cell_map.size_local))
+    return told[parents].astype(np.int64) + ghosts - eldest[parents]
+
+
+def _index_map(comm: MPI.Comm, numbers: np.ndarray, owned: int, tag: int) -> common.IndexMap:
+    owners = np.searchsorted(np.cumsum(comm.allgather(owned)), numbers[owned:], side="right")
+    return common.IndexMap(comm, owned, numbers[owned:], owners.astype(np.int32), tag)
