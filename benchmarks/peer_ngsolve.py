@@ -51,7 +51,8 @@ while True:
     u, v = space.TnT()
     a = ng.BilinearForm((ng.grad(u) * ng.grad(v) + u * v) * ng.dx, symmetric=True).Assemble().mat
     b = ng.BilinearForm(u * v * ng.ds, symmetric=True, check_unused=False).Assemble().mat
-    inverse, basis = for_scipy(a.Inverse(inverse="sparsecholesky")), 2 * len(exact) + 4
+    inverse = for_scipy(a.Inverse(inverse="sparsecholesky"))
+    basis = min(2 * len(exact) + 4, space.GetDofs(mesh.Boundaries(".*")).NumSet() - 2)  # the rank of b
     values, vectors = linalg.eigsh(for_scipy(a), len(exact), for_scipy(b), sigma=0, OPinv=inverse, ncv=basis, tol=1e-9)
     if np.abs(values / exact - 1)[first:].max() <= job.get("tol", 0) or space.ndof >= job.get("max_dofs", 10**6):
         break

@@ -60,6 +60,10 @@ def taken(result: PETSc.Mat, *spent: PETSc.Mat) -> np.ndarray:
     return block
 
 
+def _csr(offsets: np.ndarray, columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
+    return np.asarray(offsets, PETSc.IntType), np.asarray(columns, PETSc.IntType), np.asarray(values, PETSc.ScalarType)
+
+
 @dataclass(frozen=True)
 class Matrix:
     """A PETSc matrix that knows whether its entries are real and its mesh is 3D. All methods are collective."""
@@ -71,34 +75,30 @@ class Matrix:
 
     @classmethod
     def from_csr(
-        cls,
-        comm: MPI.Comm,
-        owned_columns: int,
-        offsets: np.ndarray,
-        columns: np.ndarray,
-        values: np.ndarray,
-        ordered: bool = False,
+        cls, comm: MPI.Comm, owned_columns: int, offsets: np.ndarray, columns: np.ndarray, values: np.ndarray
     ) -> "Matrix":
-        """Build from this rank's rows, with global column numbers. `ordered` promises that they ascend in each row."""
+        """Build from this rank's rows, with global column numbers. In each row the owned ones must ascend."""
         sizes = ((len(offsets) - 1, None), (owned_columns, None))
-        csr = (
-            np.asarray(offsets, PETSc.IntType),
-            np.asarray(columns, PETSc.IntType),
-            np.asarray(values, PETSc.ScalarType),
-        )
-        if ordered and comm.size == 1:
-            petsc = PETSc.Mat().createAIJWithArrays(sizes, csr, comm=comm)
-        else:
-            petsc = PETSc.Mat().createAIJ(sizes, csr=csr, comm=comm)
-        return cls(comm, petsc, not np.iscomplexobj(values))
+        csr: tuple = _csr(offsets, columns, values)
+        if comm.size > 1:  # PETSc would split the rows one by one, at several times the cost
+            local = csr[1] - PETSc.IntType(comm.exscan(owned_columns) or 0)
+            owned = (local >= 0) & (local < owned_columns)
+            others = np.flatnonzero(~owned)
+            rows = np.searchsorted(offsets, others, side="right") - 1
+            others = others[np.lexsort((columns[others], rows))]
+            before = np.append(0, np.cumsum(np.bincount(rows, minlength=len(offsets) - 1)))
+            csr = _csr(offsets - before, local[owned], values[owned]), _csr(before, columns[others], values[others])
+        return cls(comm, PETSc.Mat().createAIJWithArrays(sizes, csr, comm=comm), not np.iscomplexobj(values))
 
     @classmethod
     def from_rows(
         cls, comm: MPI.Comm, owned_columns: int, columns: np.ndarray, values: np.ndarray, kept: np.ndarray
     ) -> "Matrix":
         """Build from rows of equal length, of which only the entries in the mask `kept` count."""
+        order = (np.argsort(columns) + columns.shape[1] * np.arange(len(columns))[:, None]).ravel()
+        order = order[kept.take(order)]
         offsets = np.append(0, np.cumsum(kept)[kept.shape[1] - 1 :: kept.shape[1]])
-        return cls.from_csr(comm, owned_columns, offsets, columns[kept], values[kept])
+        return cls.from_csr(comm, owned_columns, offsets, columns.take(order), values.take(order))
 
     @property
     def size(self) -> int:
@@ -188,7 +188,7 @@ class Matrix:
             columns = np.concatenate([columns, np.tile(np.arange(size + extra), extra)])
             values = np.concatenate([values, np.vstack([*pieces, corner]).T.ravel()])
             offsets = np.concatenate([offsets, offsets[-1] + (size + extra) * np.arange(1, extra + 1)])
-        return Matrix.from_csr(comm, len(offsets) - 1, offsets, columns, self.narrowed(values, border), ordered=True)
+        return Matrix.from_csr(comm, len(offsets) - 1, offsets, columns, self.narrowed(values, border))
 
     def is_symmetric(self) -> bool:
         difference = self.petsc.copy().transpose()

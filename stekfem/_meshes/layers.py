@@ -71,8 +71,8 @@ def layered(base: Domain, singular: np.ndarray, cuts: int) -> LayeredDomain:
         near, far = order[alike][:, i], order[alike][:, j]
         cells.append((numbers[alike[:, None, None], near, far] + k).reshape(-1, 4))
         parents.append(np.repeat(alike, len(k)))
-        near, far = np.eye(4)[near], np.eye(4)[far]
-        positions.append((near + RATIO ** (k[..., None] + 1) * (far - near)).reshape(-1, 4, 4))
+        start, end = np.eye(4)[near], np.eye(4)[far]
+        positions.append((start + RATIO ** (k[..., None] + 1) * (end - start)).reshape(-1, 4, 4))
     comm, given = base._outline.comm, np.concatenate(cells)
     child = create(comm, given, points)
     # The coordinates of thin cells would not tell their positions exactly.

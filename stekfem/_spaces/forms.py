@@ -13,6 +13,7 @@ import ufl
 from dolfinx import fem, jit, la
 from dolfinx import mesh as meshes
 from numpy.typing import DTypeLike
+from petsc4py import PETSc
 
 from stekfem._algebra.matrices import Matrix
 from stekfem._meshes.domain import CellField, global_numbers, owned_cells
@@ -68,10 +69,10 @@ def from_dolfinx(comm: MPI.Comm, matrix: la.MatrixCSR) -> Matrix:
     offsets = matrix.indptr[: rows + 1]
     columns, values = matrix.indices[: offsets[-1]], matrix.data[: block * offsets[-1]]
     if comm.size > 1:
-        columns = global_numbers(column_map)[columns]
+        columns = global_numbers(column_map).astype(PETSc.IntType)[columns]
     if block > 1:
         offsets, columns = block * offsets, (block * columns[:, None] + np.arange(block)).ravel()
-    return Matrix.from_csr(comm, block * column_map.size_local, offsets, columns, values, ordered=True)
+    return Matrix.from_csr(comm, block * column_map.size_local, offsets, columns, values)
 
 
 def assemble_vector(form: fem.Form) -> np.ndarray:
