@@ -29,3 +29,8 @@ def _portable(error: Exception) -> Exception:
         return pickle.loads(pickle.dumps(error))
     except Exception:
         return RuntimeError(repr(error))
+
+
+def count_before(comm: MPI.Comm, count: int) -> int:
+    """The sum of the counts of the lower ranks."""
+    return sum(comm.allgather(count)[: comm.rank])

@@ -26,7 +26,7 @@ def disc_values(kappa, count, target=0):
 
 
 @needs_complex
-@pytest.mark.parametrize("tol", [1e-4, pytest.param(1e-9, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("tol", [1e-4, 3e-5, pytest.param(1e-9, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("case", EXAMPLES)
 def test_reference_values(case, tol):
     assert_meets(solve(example(case), tol=tol), SCATTERING[case], tol, ACCURACY, sharp=True)

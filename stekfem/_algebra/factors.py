@@ -75,10 +75,13 @@ class Factor:
             self.ksp.destroy()
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
+        return self.matrix.in_pairs(self._solve, loads)
+
+    def _solve(self, loads: np.ndarray) -> np.ndarray:
         right = dense(self.matrix.comm, loads)
         solutions = right.duplicate()
         self.ksp.matSolve(right, solutions)
-        return self.matrix.narrowed(taken(solutions, right), loads)
+        return taken(solutions, right)
 
 
 def negative_eigenvalues(matrix: Matrix) -> int:

@@ -4,13 +4,17 @@ A block is a NumPy array with one row for each unknown that this rank owns and o
 Real problems keep real blocks in the complex build too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
 
 import numpy as np
 from petsc4py import PETSc
+
+from stekfem._collective import count_before
 
 COMPLEX_BUILD = np.issubdtype(PETSc.ScalarType, np.complexfloating)
 EPSILON = float(np.finfo(float).eps)
@@ -81,7 +85,7 @@ class Matrix:
         sizes = ((len(offsets) - 1, None), (owned_columns, None))
         csr: tuple = _csr(offsets, columns, values)
         if comm.size > 1:  # PETSc would split the rows one by one, at several times the cost
-            local = csr[1] - PETSc.IntType(comm.exscan(owned_columns) or 0)
+            local = csr[1] - PETSc.IntType(count_before(comm, owned_columns))
             owned = (local >= 0) & (local < owned_columns)
             others = np.flatnonzero(~owned)
             rows = np.searchsorted(offsets, others, side="right") - 1
@@ -94,11 +98,9 @@ class Matrix:
     def from_rows(
         cls, comm: MPI.Comm, owned_columns: int, columns: np.ndarray, values: np.ndarray, kept: np.ndarray
     ) -> "Matrix":
-        """Build from rows of equal length, of which only the entries in the mask `kept` count."""
-        order = (np.argsort(columns) + columns.shape[1] * np.arange(len(columns))[:, None]).ravel()
-        order = order[kept.take(order)]
+        """Build from rows of equal length with ascending columns, of which only those in the mask `kept` count."""
         offsets = np.append(0, np.cumsum(kept)[kept.shape[1] - 1 :: kept.shape[1]])
-        return cls.from_csr(comm, owned_columns, offsets, columns.take(order), values.take(order))
+        return cls.from_csr(comm, owned_columns, offsets, columns[kept], values[kept])
 
     @property
     def size(self) -> int:
@@ -112,14 +114,29 @@ class Matrix:
         """Drop the imaginary part of a block that PETSc computed from real data alone."""
         return np.asfortranarray(block.real) if self.real and not np.iscomplexobj(source) else block
 
+    def in_pairs(self, linear: Callable[[np.ndarray], np.ndarray], block: np.ndarray) -> np.ndarray:
+        """Apply a map that is real if this matrix is. In the complex build two real columns then cost as one."""
+        count, half = block.shape[1], block.shape[1] // 2
+        if not (COMPLEX_BUILD and self.real and half) or np.iscomplexobj(block):
+            return self.narrowed(linear(block), block)
+        pairs = block[:, half:].astype(complex, order="F")
+        pairs.imag[:, :half] = block[:, :half]
+        images = linear(pairs)
+        result = np.empty((len(images), count), order="F")
+        result[:, :half], result[:, half:] = images.imag[:, :half], images.real
+        return result
+
     def __matmul__(self, block: np.ndarray) -> np.ndarray:
+        return self.in_pairs(self._times_block, block)
+
+    def _times_block(self, block: np.ndarray) -> np.ndarray:
         if block.shape[1] < 4 or self.comm.size > 1:
             return self._apply(self.petsc.mult, self.petsc.createVecs(), block)
         columns = dense(self.comm, block)  # PETSc then reads the matrix once for several columns
-        return self.narrowed(taken(self.petsc.matMult(columns), columns), block)
+        return taken(self.petsc.matMult(columns), columns)
 
     def transposed_times(self, block: np.ndarray) -> np.ndarray:
-        return self._apply(self.petsc.multTranspose, self.petsc.createVecs()[::-1], block)
+        return self.in_pairs(partial(self._apply, self.petsc.multTranspose, self.petsc.createVecs()[::-1]), block)
 
     def _apply(self, multiply: Any, vectors: tuple[PETSc.Vec, PETSc.Vec], block: np.ndarray) -> np.ndarray:
         source, image = vectors
@@ -128,7 +145,7 @@ class Matrix:
             source.array[:] = block[:, j]
             multiply(source, image)
             result[:, j] = image.array_r
-        return self.narrowed(result, block)
+        return result
 
     def plus(self, factor: complex, other: "Matrix") -> "Matrix":
         """self + factor · other"""

@@ -52,12 +52,13 @@ class Hierarchical:
         indicators = rich.energies(corrections - lower)
         indicators /= total(space.comm, indicators.sum(axis=0)).clip(min=1e-300)
         energies = np.abs(column_products(space.comm, corrections.conj(), residuals))
+        unseen = total(space.comm, _unseen_shares(system, element.degree, len(indicators)) @ indicators) * energies
         indicators *= _MARGIN * saturation(degree, element.degree, _weakest_exponents(system, len(indicators)))[:, None]
         factors = np.maximum(
             total(space.comm, indicators.sum(axis=0)), self._observed_factors(values, changes, round_off)
         )
-        # Complex errors from different places may cancel in the change, though not in the truth.
-        errors = np.maximum(factors * changes, energies * (pencil.target is not None))
+        # Complex errors from different places may cancel in the change, though not in what it misses.
+        errors = np.maximum(factors * changes, (changes + unseen) * (pencil.target is not None))
 
         # The two degrees see a curved boundary and a varying coefficient differently.
         inconsistency = (np.abs(values - modes.values) - pencil.noise(modes.vectors)).clip(min=0)
@@ -97,6 +98,15 @@ def _weakest_exponents(system: System, cells: int) -> np.ndarray:
         return np.full(cells, 0.3 if "conditions" in data.facets else regular)
     exponents = data.corners["exponents"][:cells]
     return np.where((exponents > 0) & (exponents < 0.5), exponents, regular).min(axis=1, initial=regular)
+
+
+def _unseen_shares(system: System, richer: int, cells: int) -> np.ndarray:
+    """For each cell, the error that the richer degree leaves over that which it removes, with the margin."""
+    exponents = system.space.domain._data.corners.get("exponents")
+    if exponents is None:
+        return np.ones(cells)
+    weakest = np.where(exponents > 0, exponents, 1)[:cells].min(axis=1, initial=1)
+    return _MARGIN * (saturation(system.space.element.degree, richer, weakest) - 1)
 
 
 def _beside(comm: MPI.Comm, vectors: np.ndarray, duals: np.ndarray, block: np.ndarray) -> np.ndarray:

@@ -13,7 +13,8 @@ from stekfem._loop.solids import plan_solid
 from stekfem._meshes.ancestry import Ancestry
 from stekfem._meshes.domain import Domain, diameters, owned_cells, total_cells
 from stekfem._meshes.marking import doerfler, equidistribute
-from stekfem._meshes.refinement import grade, halvings_left, refine_cells, refine_uniformly
+from stekfem._meshes.refinement import halvings_left, refine_cells, refine_uniformly
+from stekfem._meshes.rings import grade_with_rings
 from stekfem._problems.problem import Problem
 
 _AIM = 0.35  # of the tolerance, so that the next mesh is likely to be the last
@@ -60,9 +61,12 @@ def plan(domain: Domain, assessment: Assessment, goal: Goal, settings: Settings,
     # A run that is still going has missed its goal, whatever the indicators say.
     aim = min(_AIM, excess / 2) or _AIM
     exponents = domain._data.corners["exponents"][: len(sizes)]
-    marked, depths = equidistribute(comm, indicators, exponents, settings.degree + 1 - problem._order // 2, left, aim)
+    degree = settings.degree + 1 - problem._order // 2  # of the second-order problem that converges alike
+    marked, depths = equidistribute(comm, indicators, exponents, degree, left, aim)
     marked = with_forced(marked)
-    return Plan(lambda: (grade(domain, marked, depths), None), growth(4 * len(marked) + 3 * depths.sum()))
+    return Plan(
+        lambda: (grade_with_rings(domain, marked, depths, degree), None), growth(4 * len(marked) + 3 * depths.sum())
+    )
 
 
 def _weighted(assessment: Assessment, goal: Goal, settings: Settings) -> np.ndarray:

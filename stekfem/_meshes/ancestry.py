@@ -88,6 +88,13 @@ class Ancestry(Origins):
     def all_positions(self) -> np.ndarray:
         return self.positions(np.arange(len(self.row)))
 
+    @property
+    def shapes(self) -> tuple[np.ndarray, np.ndarray]:
+        """The few distinct `positions` of halved cells, and the number of each child's."""
+        digits = 2 * self.all_positions.reshape(len(self.row), (self._child.topology.dim + 1) ** 2)
+        _, first, kinds = np.unique(digits @ 3.0 ** np.arange(digits.shape[1]), return_index=True, return_inverse=True)
+        return self.all_positions[first], kinds
+
     def inherit(self, data: CellData) -> CellData:
         return CellData(
             cells={name: self.table(values)[self.row] for name, values in data.cells.items()},

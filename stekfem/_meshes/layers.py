@@ -13,6 +13,7 @@ from itertools import permutations, product
 
 import numpy as np
 
+from stekfem._collective import count_before
 from stekfem._meshes.ancestry import Ancestry, Origins
 from stekfem._meshes.corners import Exponent, edge_exponents
 from stekfem._meshes.distribution import create, same_vertices
@@ -101,7 +102,7 @@ def _points(base: Domain, singular: np.ndarray, cuts: int) -> tuple[np.ndarray, 
     new = near[:, None] + RATIO ** np.arange(1, cuts + 1)[:, None] * (far - near)[:, None]
     points = np.concatenate([old[: vertex_map.size_local], new.reshape(-1, 3)])
 
-    start = base.comm.exscan(len(points)) or 0
+    start = count_before(base.comm, len(points))
     at_vertices, at_edges = np.zeros(len(old)), np.zeros(edge_map.size_local + edge_map.num_ghosts)
     at_vertices[: vertex_map.size_local] = start + np.arange(vertex_map.size_local)
     at_edges[cut] = start + vertex_map.size_local + cuts * np.arange(len(cut))

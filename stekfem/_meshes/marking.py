@@ -4,6 +4,8 @@ from mpi4py import MPI
 
 import numpy as np
 
+from stekfem._collective import count_before
+
 
 def doerfler(comm: MPI.Comm, indicators: np.ndarray, theta: float) -> np.ndarray:
     """A smallest set of cells, over all ranks, whose squared indicators make up the fraction θ of the total."""
@@ -24,7 +26,7 @@ def doerfler(comm: MPI.Comm, indicators: np.ndarray, theta: float) -> np.ndarray
     threshold, above = np.array([low, high]).view(np.float64)
     tied = np.flatnonzero(indicators == threshold)
     needed = max(int(np.ceil((wanted - sum_from(above)) / threshold)), 1)
-    taken_before = sum(comm.allgather(len(tied))[: comm.rank])
+    taken_before = count_before(comm, len(tied))
     return np.concatenate([np.flatnonzero(indicators > threshold), tied[: max(needed - taken_before, 0)]])
 
 

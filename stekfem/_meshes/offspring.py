@@ -7,6 +7,7 @@ import ufl
 from dolfinx import common, cpp, graph
 from dolfinx import mesh as meshes
 
+from stekfem._collective import count_before
 from stekfem._meshes.ancestry import Ancestry
 from stekfem._meshes.distribution import create
 from stekfem._meshes.domain import Domain, owned_cells, shared_sum
@@ -63,7 +64,7 @@ def _numbered_points(domain: Domain, split: Split, owned: int) -> tuple[np.ndarr
     own = np.concatenate([np.arange(vertex_map.size_local), old + np.flatnonzero(split.halved < edge_map.size_local)])
     own = own[np.argsort(last_use[own])]
     numbers = np.zeros(len(split.points), np.int64)
-    numbers[own] = (domain.comm.exscan(len(own)) or 0) + np.arange(len(own))
+    numbers[own] = count_before(domain.comm, len(own)) + np.arange(len(own))
     if domain.comm.size > 1:
         at_edges = np.zeros(edge_map.size_local + edge_map.num_ghosts)
         at_edges[split.halved] = numbers[old:]

@@ -34,6 +34,9 @@ def basis_at(element: basix.finite_element.FiniteElement, points: np.ndarray) ->
 
 def barycentric_gradients(vertices: np.ndarray) -> np.ndarray:
     """For vertices (cells, d + 1, d). Row j is normal to facet j, points inwards, and has length 1 / height."""
+    if vertices.shape[2] == 2:  # the opposite edges, turned, over twice the area
+        turned = (vertices[:, [2, 0, 1]] - vertices[:, [1, 2, 0]])[..., ::-1] * [-1, 1]
+        return turned / (turned[:, 1, 0] * turned[:, 2, 1] - turned[:, 1, 1] * turned[:, 2, 0])[:, None, None]
     inverse = np.linalg.inv(vertices[:, 1:] - vertices[:, :1]).transpose(0, 2, 1)
     return np.concatenate([-inverse.sum(axis=1, keepdims=True), inverse], axis=1)
 

@@ -5,7 +5,7 @@ cell the matrix of the physical functionals is inverted.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 
 from mpi4py import MPI
 
@@ -16,7 +16,8 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 from stekfem._algebra.matrices import Matrix
-from stekfem._meshes.domain import cell_entities, cell_vertices, global_numbers, owned_cells
+from stekfem._collective import count_before
+from stekfem._meshes.domain import cell_entities, cell_vertices, global_numbers, owned_cells, shared_sum
 from stekfem._meshes.simplices import barycentric_gradients, cell_type
 
 
@@ -91,14 +92,17 @@ def basis_matrix(
     Args:
         functionals: The physical dofs of the reference basis, as (owned cells, dof, basis function).
     """
-    owned = len(functionals)
-    scales = np.abs(functionals).max(axis=2, keepdims=True)
+    owned, index_map = len(functionals), layout.dofmap.index_map
+    numbers = np.zeros(index_map.size_local + index_map.num_ghosts)
+    numbers[free] = 1 + count_before(comm, len(free)) + np.arange(len(free))
+    columns = shared_sum(index_map, numbers).astype(np.int64)[layout.dofmap.list[:owned]] - 1
+    ascending = np.argsort(columns)
+    columns, functionals = (x[np.arange(owned)[:, None], ascending] for x in (columns, functionals))
+    scales = reduce(np.maximum, np.abs(functionals).T).T[:, :, None]
     at_nodes = layout.ufl_element().tabulate(0, broken.element.interpolation_points)[0]
     local = at_nodes @ np.linalg.inv(functionals / scales)
-    kept = np.abs(local) > 1e-15
+    kept = (np.abs(local) > 1e-15) & (columns[:, None] >= 0)
     local /= scales.transpose(0, 2, 1)
-    columns = global_numbers(layout.dofmap.index_map)[layout.dofmap.list[:owned]]
-    order = np.argsort(broken.dofmap.list[:owned].ravel())
-    width = local.shape[2]
-    rows = (x.reshape(-1, width)[order] for x in (np.broadcast_to(columns[:, None], local.shape), local, kept))
-    return Matrix.from_rows(comm, layout.dofmap.index_map.size_local, *rows).restricted(None, free)
+    order = np.argsort(broken.dofmap.list[:owned].ravel(), kind="stable")
+    rows = (np.broadcast_to(columns[:, None], local.shape), local, kept)
+    return Matrix.from_rows(comm, len(free), *(x.reshape(-1, local.shape[2]).take(order, axis=0) for x in rows))

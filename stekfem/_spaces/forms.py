@@ -22,20 +22,25 @@ from stekfem._meshes.simplices import barycentric
 # By default FFCx rounds basis values that lie within 1e-6 of 0, 1 or each other, which high degrees do meet.
 _TABLE_TOLERANCES = {"table_rtol": 1e-14, "table_atol": 1e-14}
 _PATIENCE = 30  # seconds to wait for another process that compiles the same form
+_loaded: set[tuple] = set()
 
 
 def compiled(form: ufl.Form, dtype: DTypeLike) -> fem.Form:
     """Collective."""
     folder = Path(jit.get_options()["cache_dir"]) / "stekfem"
     options = {"cache_dir": folder, "timeout": _PATIENCE, "cffi_extra_compile_args": _compiler_flags()}
+    comm, key = form.ufl_domains()[0].ufl_cargo().comm, (folder, form.signature(), np.dtype(dtype))
+    # Ranks wait for the first to compile a form. Once they all have it, they need not.
+    waiting = MPI.COMM_SELF if comm.allreduce(key in _loaded, MPI.LAND) else comm
     try:
-        return fem.form(form, dtype, dict(_TABLE_TOLERANCES), options)
+        made = fem.form(form, dtype, dict(_TABLE_TOLERANCES), options, waiting)
     except (TimeoutError, RuntimeError):
         # A process killed while compiling leaves its source file behind, which FFCx takes for a lock.
-        comm = form.ufl_domains()[0].ufl_cargo().comm
         if not comm.bcast(comm.rank == 0 and _remove_stale_sources(folder)):
             raise
-        return fem.form(form, dtype, dict(_TABLE_TOLERANCES), options)
+        made = fem.form(form, dtype, dict(_TABLE_TOLERANCES), options)
+    _loaded.add(key)
+    return made
 
 
 @cache

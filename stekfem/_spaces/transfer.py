@@ -41,16 +41,19 @@ def transfer(coarse: Space, fine: Space, ancestry: Ancestry) -> Transfer:
     place = np.empty(dofmap.index_map.size_local + dofmap.index_map.num_ghosts, np.int64)
     place[dofmap.list.ravel()] = np.arange(dofmap.list.size)
     cells, nodes = np.divmod(place[: dofmap.index_map.size_local], element.dim)
-    if element.degree == 1:
-        values = ancestry.vertex_positions(cells, nodes)
-    else:
-        points = np.einsum("ni,nij->nj", barycentric(element.points)[nodes], ancestry.all_positions[cells])
-        values = basis_at(element, points)
     coarse_map = coarse.functions.dofmap
     numbers = global_numbers(coarse_map.index_map)
     table = coarse_map.list if fine.comm.size == 1 else ancestry.table(numbers[coarse_map.list])
-    columns, kept = table.take(ancestry.row[cells], axis=0), np.abs(values) > 1e-14
-    matrix = Matrix.from_rows(fine.comm, coarse_map.index_map.size_local, columns, values, kept)
+    columns = table.take(ancestry.row[cells], axis=0)
+    if element.degree == 1:
+        values = ancestry.vertex_positions(cells, nodes)
+    else:
+        shapes, kinds = ancestry.shapes
+        values = basis_at(element, barycentric(element.points) @ shapes)[kinds[cells], nodes]
+    if np.any(columns[:, 1:] < columns[:, :-1]):
+        order = np.argsort(columns) + element.dim * np.arange(len(columns))[:, None]
+        columns, values = columns.take(order), values.take(order)
+    matrix = Matrix.from_rows(fine.comm, coarse_map.index_map.size_local, columns, values, np.abs(values) > 1e-14)
     return Transfer(matrix, coarse.free, fine.free)
 
 
