@@ -1,4 +1,4 @@
-"""Run code that may fail on some ranks only, so that no rank is left waiting."""
+"""Small collective steps. Code that may fail on some ranks only runs so that no rank is left waiting."""
 
 import pickle
 from collections.abc import Callable

@@ -119,3 +119,8 @@ def test_an_eigenvalue_that_the_solver_missed_is_noticed(monkeypatch):
 def test_cases_without_a_proof_are_refused(make, cause):
     with pytest.raises(stekfem.InputError, match=f"no proof of bounds for .*{cause}"):
         solve(make(), bounds=True)
+
+
+def test_a_double_plate_eigenvalue_keeps_its_multiplicity_when_the_count_cuts_it():
+    result = solve(Plate(domain("square")), count=2, tol=0.1, bounds=True)
+    assert list(result.multiplicities) == [1, 2]

@@ -32,8 +32,7 @@ class Pencil:
         return self.stiffness.plus(-shift, self.mass)
 
     def keys(self, values: np.ndarray) -> np.ndarray:
-        """The real numbers by which eigenvalues are ordered."""
-        return values.real if self.target is None else np.abs(values - self.target)
+        return ordering_keys(values, self.target)
 
     def finite_eigenvalues(self) -> int:
         """About the rank of B."""
@@ -75,6 +74,11 @@ class Pencil:
         values = quotients(stiffness, mass, mixture)
         order = np.argsort(self.keys(values), kind="stable")
         return self.comm.bcast((values[order], mixture[:, order]))
+
+
+def ordering_keys(values: np.ndarray, target: complex | None) -> np.ndarray:
+    """The real numbers by which eigenvalues are ordered."""
+    return values.real if target is None else np.abs(values - target)
 
 
 def quotients(stiffness: np.ndarray, mass: np.ndarray, vectors: np.ndarray) -> np.ndarray:

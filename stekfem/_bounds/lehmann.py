@@ -30,12 +30,16 @@ def lehmann(values: np.ndarray, residual_gram: np.ndarray, separation: float, sh
     return lower + shift
 
 
-def discrete_lower_bounds(pencil: Pencil, count: int) -> np.ndarray:
-    """Lower bounds of a real pencil's first eigenvalues that hold whatever the eigensolver missed. Collective."""
+def discrete_lower_bounds(pencil: Pencil, count: int, known: tuple[np.ndarray, np.ndarray] | None = None) -> np.ndarray:
+    """Lower bounds of a real pencil's first eigenvalues that hold whatever the eigensolver missed. Collective.
+
+    `known` holds more than `count` eigenvalues and their vectors, to be tried first.
+    """
     most = pencil.finite_eigenvalues() // 2
     asked = count + 2
     while True:
-        values, vectors, shift = eigenpairs(pencil, min(asked, most))
+        values, vectors = known or eigenpairs(pencil, min(asked, most))[:2]
+        known = None
         gaps = np.diff(values)[count - 1 :]
         below = count + int(gaps.argmax())
         separation = (values[below - 1] + values[below]) / 2

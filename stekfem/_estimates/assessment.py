@@ -5,6 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
+from stekfem._algebra.pencil import ordering_keys
 from stekfem._problems.system import Modes, System
 
 # Of an eigenvalue, relative, by the order of the problem. Polished values are good to a fraction of this.
@@ -60,7 +61,7 @@ class Goal:
     unit: float
 
     def keys(self, values: np.ndarray) -> np.ndarray:
-        return values.real if self.target is None else np.abs(values - self.target)
+        return ordering_keys(values, self.target)
 
     def wanted(self, values: np.ndarray) -> np.ndarray:
         if self.target is None:

@@ -1,5 +1,6 @@
 """Time, memory and Ctrl-C: what may end a run from outside the mathematics."""
 
+import ctypes
 import os
 import resource
 import signal
@@ -31,6 +32,7 @@ class Stopwatch:
         begun = time.perf_counter()
         yield
         release(self._comm)
+        _trim_heap()
         if self._comm.allreduce(self.interrupted, MPI.LOR):
             raise KeyboardInterrupt
         self._phases[phase] += time.perf_counter() - begun
@@ -99,6 +101,12 @@ class Memory:
         needed = cells * (400 + 40 * entries * (dimension + 1 if element.family == "c0ip" else 1))
         if needed > self._room() * self._comm.size:
             raise OutOfMemory(f"{cells:,} cells of degree {element.degree} need more memory than there is")
+
+
+def _trim_heap() -> None:
+    """glibc keeps freed blocks, which adds a tenth to the peak. Getting them anew takes time, so small runs do not."""
+    if _resident() > 1.2e9 and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 def _pages(column: int) -> int:
