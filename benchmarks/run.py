@@ -36,8 +36,12 @@ def once(
 def timed(script: str, job: dict, **options) -> dict:
     """The median run, after one that compiles the forms."""
     once(script, job | ({"max_dofs": 3000} if "max_dofs" in job else {}), **options)
-    runs = sorted((once(script, job, **options) for _ in range(REPEATS)), key=lambda run: run["seconds"])
-    return runs[len(runs) // 2]
+    return median([once(script, job, **options) for _ in range(REPEATS)])
+
+
+def median(runs: list[dict]) -> dict:
+    ordered = sorted(runs, key=lambda run: run["seconds"])
+    return ordered[len(runs) // 2] | {"spread": ordered[-1]["seconds"] / ordered[0]["seconds"] - 1}
 
 
 def own(job: dict, exact, **options) -> dict:
@@ -56,6 +60,8 @@ def require(holds: bool, job: object) -> None:
 def show(label: str, run: dict, exact: complex | None = None, **figures: float) -> None:
     if exact is not None:
         figures["error×N"] = abs(run["values"][0] / exact - 1) * run["dofs"]
+    if run.get("spread"):
+        figures["spread"] = run["spread"]
     extra = "".join(f"  {name.replace('_', ' ')} {value:.3g}" for name, value in figures.items())
     phases = " ".join(f"{name} {seconds:.2g}" for name, seconds in run.get("phases", {}).items())
     print(
@@ -76,7 +82,7 @@ def best_ngsolve(job: dict) -> tuple[dict, dict]:
                 continue
             if best is None or run["seconds"] < best["seconds"]:
                 setting, best = trial, run
-    return setting, timed("peer_ngsolve", job | setting) if best["seconds"] < 15 else best
+    return setting, timed("peer_ngsolve", job | setting) if REPEATS > 1 else best
 
 
 def against_ngsolve(name: str, count: int, tol: float) -> None:
@@ -150,6 +156,7 @@ def on_ranks(job: dict, exact: float, counts: tuple[int, ...]) -> None:
         }
         figures |= {
             "worst_imbalance": max(step[3] for step in run["steps"]),
+            "peak_GB_of_rank_0": run["bytes"] / 1e9,
             "bytes_per_own_unknown": run["growth"] * count / run["dofs"],
         }
         show(f"{job['domain']}, {count} rank(s)", run, exact, **figures)
@@ -158,22 +165,23 @@ def on_ranks(job: dict, exact: float, counts: tuple[int, ...]) -> None:
 def two_ranks() -> None:
     print("the same job on two ranks")
     on_ranks(LINEAR | {"max_dofs": 800_000}, SECOND, (1, 2))
-    on_ranks(LINEAR | {"domain": "slit", "max_dofs": 200_000}, STEKLOV["slit"][1], (1, 2))
+    on_ranks(LINEAR | {"domain": "slit", "max_dofs": 800_000}, STEKLOV["slit"][1], (1, 2))
 
 
 def oversubscribed() -> None:
     print("more ranks than cores: the times mean nothing")
-    on_ranks(LINEAR | {"size": 1 / 128, "max_dofs": 150_000}, SECOND, (2, 4, 8))
+    on_ranks(LINEAR | {"max_dofs": 800_000}, SECOND, (4, 8))
 
 
 def against_direct(job: dict, method: str, exact, **options) -> None:
     direct = own(job | {"method": "direct"}, exact, **options) if exact else timed("own", job | {"method": "direct"})
     run = own(job | {"method": method}, exact or direct["values"], **options)
-    show("direct", direct)
+    show("direct", direct, peak_GB=direct["bytes"] / 1e9)
     show(
         method,
         run,
         ratio=direct["seconds"] / direct["dofs"] / (run["seconds"] / run["dofs"]),
+        peak_GB=run["bytes"] / 1e9,
         estimator_share=run["phases"]["estimate"] / run["seconds"],
     )
 

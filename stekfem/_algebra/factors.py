@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import numpy as np
 from petsc4py import PETSc
 
-from stekfem._algebra.matrices import COMPLEX_BUILD, Matrix, dense, taken
+from stekfem._algebra.matrices import COMPLEX_BUILD, Matrix, column_products, on_dense
 from stekfem._errors import Breakdown, OutOfMemory
 
 PREFIX = "stekfem_"
@@ -77,11 +77,12 @@ class Factor:
     def solve(self, loads: np.ndarray) -> np.ndarray:
         return self.matrix.in_pairs(self._solve, loads)
 
+    def energies(self, loads: np.ndarray) -> np.ndarray:
+        """|rᴴ A⁻¹ r| for each column r."""
+        return np.abs(column_products(self.matrix.comm, loads.conj(), self.solve(loads)))
+
     def _solve(self, loads: np.ndarray) -> np.ndarray:
-        right = dense(self.matrix.comm, loads)
-        solutions = right.duplicate()
-        self.ksp.matSolve(right, solutions)
-        return taken(solutions, right)
+        return on_dense(self.matrix.comm, self.ksp.matSolve, loads, len(loads))
 
 
 def negative_eigenvalues(matrix: Matrix) -> int:

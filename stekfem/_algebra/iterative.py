@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from stekfem._algebra.factors import PREFIX, default_options, use_factors
-from stekfem._algebra.matrices import Matrix, dense
+from stekfem._algebra.matrices import Matrix, dense, gram
 
 _LEAST_GROWTH = 3.0
 _SMOOTHERS = {"cg": ("cg", "jacobi"), "jacobi": ("richardson", "jacobi"), "ssor": ("richardson", "sor")}
@@ -71,12 +71,26 @@ class Multigrid:
         if error is None:
             self._ksp.destroy()
 
-    def approximate(self, loads: np.ndarray, steps: int) -> np.ndarray:
-        """Conjugate gradients to one digit, in at most so many steps."""
+    def energies(self, loads: np.ndarray, alike: bool) -> np.ndarray:
+        """About rᴴ A⁻¹ r for each column r, by conjugate gradients to one digit.
+
+        If the columns are `alike`, each gets one cycle, and a mixture of them shows how much that misses.
+        """
+        self._ksp.setType("preonly")
+        self._ksp.setNormType(PETSc.KSP.NormType.NONE)
+        cycled = self._products(loads) if alike and loads.shape[1] > 2 else np.zeros((1, 1))
         self._ksp.setType("cg")
-        self._ksp.setNormType(PETSc.KSP.NormType.NONE if steps == 1 else PETSc.KSP.NormType.NATURAL)
-        self._ksp.setTolerances(rtol=0.1, max_it=steps)
-        return solve_columns(self._ksp, self.matrix, loads)[0]
+        self._ksp.setNormType(PETSc.KSP.NormType.NATURAL)
+        self._ksp.setTolerances(rtol=0.1, max_it=30)
+        if (energies := np.abs(cycled.diagonal())).all():
+            weights = np.random.default_rng(0).uniform(0.5, 1, len(energies)) / np.sqrt(energies)
+            factor = abs(self._products(loads @ weights[:, None]).item() / (weights @ cycled @ weights))
+            if factor < 2:
+                return energies * max(factor, 1)
+        return np.abs(self._products(loads).diagonal())
+
+    def _products(self, loads: np.ndarray) -> np.ndarray:
+        return gram(self.matrix.comm, loads.conj(), solve_columns(self._ksp, self.matrix, loads)[0])
 
     def solve(self, loads: np.ndarray, tolerance: float) -> np.ndarray | None:
         """Conjugate gradients, until the energy error has fallen by `tolerance`; None if it does not."""

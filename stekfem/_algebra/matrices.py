@@ -47,21 +47,21 @@ def is_out_of_memory(error: BaseException) -> bool:
 
 
 def dense(comm: MPI.Comm, block: np.ndarray) -> PETSc.Mat:
-    matrix = PETSc.Mat().createDense(((len(block), None), (None, block.shape[1])), comm=comm)
-    matrix.setUp()
-    if len(block):
-        matrix.getDenseArray()[:] = block
+    """It shares the block's memory, if that is in PETSc's type and in Fortran's order."""
+    entries = np.asfortranarray(block, PETSc.ScalarType).reshape(-1, order="F")
+    matrix = PETSc.Mat().createDense(((len(block), None), (None, block.shape[1])), array=entries, comm=comm)
     matrix.assemble()
     return matrix
 
 
-def taken(result: PETSc.Mat, *spent: PETSc.Mat) -> np.ndarray:
-    """A dense matrix as a block. It is destroyed, and so are the others."""
-    rows, columns = result.getLocalSize()[0], result.getSize()[1]
-    block = result.getDenseArray().copy(order="F") if rows else np.zeros((0, columns), PETSc.ScalarType)
-    for matrix in (result, *spent):
+def on_dense(comm: MPI.Comm, operation: Callable, block: np.ndarray, rows: int) -> np.ndarray:
+    """What `operation(given, result)` makes of a block, as PETSc matrices. This rank has `rows` of the result."""
+    result = np.empty((rows, block.shape[1]), PETSc.ScalarType, order="F")
+    matrices = dense(comm, block), dense(comm, result)
+    operation(*matrices)
+    for matrix in matrices:
         matrix.destroy()
-    return block
+    return result
 
 
 def _csr(offsets: np.ndarray, columns: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -132,8 +132,8 @@ class Matrix:
     def _times_block(self, block: np.ndarray) -> np.ndarray:
         if block.shape[1] < 4 or self.comm.size > 1:
             return self._apply(self.petsc.mult, self.petsc.createVecs(), block)
-        columns = dense(self.comm, block)  # PETSc then reads the matrix once for several columns
-        return taken(self.petsc.matMult(columns), columns)
+        # PETSc then reads the matrix once for several columns.
+        return on_dense(self.comm, self.petsc.matMult, block, self.petsc.getLocalSize()[0])
 
     def transposed_times(self, block: np.ndarray) -> np.ndarray:
         return self.in_pairs(partial(self._apply, self.petsc.multTranspose, self.petsc.createVecs()[::-1]), block)

@@ -47,24 +47,21 @@ class Correction:
         residuals = system.residuals(previous.values, old)
         with ExitStack() as solvers:
             corrections, iterations = None, 0
-            invert: Callable[[np.ndarray], np.ndarray]
+            energies: Callable[[np.ndarray], np.ndarray]
             if self._smoother or prefers_multigrid(system):
                 multigrid = solvers.enter_context(Multigrid(self._hierarchy))
-                # One cycle may miss much of the energy that a smoother, or a high degree, leaves.
-                thorough = self._smoother or system.space.element.degree > 1
-                invert = partial(multigrid.approximate, steps=30 if thorough else 1)
+                energies = partial(multigrid.energies, alike=system.space.element.degree == 1)
                 if self._smoother:
                     iterations = self._smoothing_steps(system, previous)
                     corrections = smooth(coercive, residuals, self._smoother, iterations)
                 else:
                     corrections, iterations = multigrid.solve(residuals, _REDUCTION), multigrid.iterations
             if corrections is None:
-                invert = solvers.enter_context(Factor(coercive)).solve
-                corrections = invert(residuals)
+                factor = solvers.enter_context(Factor(coercive))
+                corrections, energies = factor.solve(residuals), factor.energies
             values, vectors = self._small_eigenproblem(system, old - corrections)
             # The residual is orthogonal to the coarse space, so its energy is what the values still lack.
-            residuals = system.residuals(values, vectors)
-            self._algebraic = np.abs(column_products(system.space.comm, residuals.conj(), invert(residuals)))
+            self._algebraic = energies(system.residuals(values, vectors))
         return Modes(values, vectors, self._algebraic, iterations)
 
     def _smoothing_steps(self, system: System, previous: Handover) -> int:
@@ -81,11 +78,15 @@ class Correction:
         """Rayleigh–Ritz on the first mesh's space plus the span of the solutions and their adjoints."""
         hierarchy, pencil, count = self._hierarchy, system.pencil, solutions.shape[1]
         extra = np.hstack([solutions.real, solutions.imag]) if np.iscomplexobj(solutions) else solutions
-        # The solutions lie very near the coarse space. Twice taking it out leaves a sound basis, even of round-off.
+        # The solutions lie very near the coarse space. Where little more than round-off is left, take it out again.
         with Factor(hierarchy.matrices[0]) as coarse:
             for _ in range(2):
                 part = coarse.solve(hierarchy.to_coarsest(hierarchy.matrices[-1] @ extra))
-                extra = pencil.orthonormalised(extra - hierarchy.from_coarsest(part).real)
+                rest = extra - hierarchy.from_coarsest(part).real
+                left, whole = (column_products(pencil.comm, x, x) for x in (rest, extra))
+                extra = pencil.orthonormalised(rest)
+                if extra.shape == rest.shape and np.all(left > 1e-10 * whole):
+                    break
 
         def project(matrix: Matrix, coarse: Matrix | None) -> Matrix:
             image, coarse = matrix @ extra, coarse or hierarchy.on_coarsest(matrix)

@@ -61,7 +61,7 @@ class Problem(ABC):
         return space.assemble(a)
 
     def _coercive_form(self, space: Space) -> ufl.Form | None:
-        """A definite form with a's leading part, if shifting a gives none."""
+        """A real, definite form with a's leading part, if shifting a gives none."""
         return None
 
     @abstractmethod

@@ -73,10 +73,11 @@ class System:
         return 0.0 if self.problem._definite else self.pencil.shift
 
     def coercive_matrix(self) -> Matrix:
-        form = self.problem._coercive_form(self.space)
+        real = replace(self.space, dtype=np.float64)
+        form = self.problem._coercive_form(real)
         if form is None:
             return self.pencil.shifted(self.coercive_shift())
-        return self.space.reduce_matrix(self.space.assemble(form))
+        return real.reduce_matrix(real.assemble(form))
 
     def residuals(self, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
         return self.pencil.stiffness @ vectors - (self.pencil.mass @ vectors) * values

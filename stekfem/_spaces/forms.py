@@ -1,5 +1,7 @@
 """Compile and assemble UFL forms. Real forms are assembled in real arithmetic in either build."""
 
+import os
+import sysconfig
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -46,7 +48,9 @@ def compiled(form: ufl.Form, dtype: DTypeLike) -> fem.Form:
 @cache
 def _compiler_flags() -> list[str]:
     """Use the processor's vector units, and name them in the flags, so that unlike machines can share the cache."""
-    flags = ["-O2", "-ftree-vectorize", "-g0"]
+    flags = ["-O2", "-ftree-vectorize", "-fno-math-errno", "-g0"]
+    if "gcc" in os.environ.get("CC", sysconfig.get_config_var("CC") or ""):
+        flags.append("-fcx-fortran-rules")  # complex products and quotients in line
     with suppress(OSError):
         if {"avx2", "fma"} <= set(Path("/proc/cpuinfo").read_text().split("\n\n")[0].split()):
             flags += ["-mavx2", "-mfma"]
