@@ -24,25 +24,38 @@ from stekfem._meshes.simplices import barycentric
 # By default FFCx rounds basis values that lie within 1e-6 of 0, 1 or each other, which high degrees do meet.
 _TABLE_TOLERANCES = {"table_rtol": 1e-14, "table_atol": 1e-14}
 _PATIENCE = 30  # seconds to wait for another process that compiles the same form
-_loaded: set[tuple] = set()
+_kernels: dict[tuple, tuple] = {}  # by signature and type; they hold no mesh
 
 
 def compiled(form: ufl.Form, dtype: DTypeLike) -> fem.Form:
     """Collective."""
+    mesh, key = form.ufl_domains()[0].ufl_cargo(), (form.signature(), np.dtype(dtype))
+    untagged = all(integral.subdomain_data() is None for integral in form.integrals())
+    if not mesh.comm.allreduce(untagged and key in _kernels, MPI.LAND):
+        made = _from_disk(form, dtype, mesh.comm)
+        _kernels[key] = made.ufcx_form, made.module
+        return made
+    # FFCx would look for the same module on disk again, one rank after another.
+    kernel, module = _kernels[key]
+    coefficients = [
+        form.coefficients()[kernel.original_coefficient_positions[i]] for i in range(kernel.num_coefficients)
+    ]
+    parts = [argument.ufl_function_space() for argument in form.arguments()], coefficients, form.constants()
+    address = module.ffi.cast("uintptr_t", module.ffi.addressof(kernel))
+    bound = fem.form_cpp_class(dtype)([address], *([x._cpp_object for x in part] for part in parts), {}, [], mesh)
+    return fem.Form(bound, kernel, module=module)
+
+
+def _from_disk(form: ufl.Form, dtype: DTypeLike, comm: MPI.Comm) -> fem.Form:
     folder = Path(jit.get_options()["cache_dir"]) / "stekfem"
     options = {"cache_dir": folder, "timeout": _PATIENCE, "cffi_extra_compile_args": _compiler_flags()}
-    comm, key = form.ufl_domains()[0].ufl_cargo().comm, (folder, form.signature(), np.dtype(dtype))
-    # Ranks wait for the first to compile a form. Once they all have it, they need not.
-    waiting = MPI.COMM_SELF if comm.allreduce(key in _loaded, MPI.LAND) else comm
     try:
-        made = fem.form(form, dtype, dict(_TABLE_TOLERANCES), options, waiting)
+        return fem.form(form, dtype, dict(_TABLE_TOLERANCES), options)
     except (TimeoutError, RuntimeError):
         # A process killed while compiling leaves its source file behind, which FFCx takes for a lock.
         if not comm.bcast(comm.rank == 0 and _remove_stale_sources(folder)):
             raise
-        made = fem.form(form, dtype, dict(_TABLE_TOLERANCES), options)
-    _loaded.add(key)
-    return made
+        return fem.form(form, dtype, dict(_TABLE_TOLERANCES), options)
 
 
 @cache
