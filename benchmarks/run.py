@@ -145,32 +145,29 @@ def growth() -> None:
     show("shifted", run, SECOND, time_per_unknown_rises_by=rise, bytes_per_unknown=run["bytes"] / run["dofs"])
 
 
-def on_ranks(job: dict, exact: float, counts: tuple[int, ...]) -> None:
-    first = None
-    for count in counts:
-        run = own(job | {"method": "shifted"}, [exact], ranks=count)
-        first = first or run
-        figures = {
-            "ratio": first["seconds"] / first["dofs"] / (run["seconds"] / run["dofs"]),
-            "iterations": run["steps"][-1][2],
-        }
-        figures |= {
-            "worst_imbalance": max(step[3] for step in run["steps"]),
-            "peak_GB_of_rank_0": run["bytes"] / 1e9,
-            "bytes_per_own_unknown": run["growth"] * count / run["dofs"],
-        }
-        show(f"{job['domain']}, {count} rank(s)", run, exact, **figures)
+def on_ranks(job: dict, exact: float, ranks: int, alone: dict | None = None) -> dict:
+    run = own(job | {"method": "shifted"}, [exact], ranks=ranks)
+    figures = {"ratio": alone["seconds"] / alone["dofs"] / (run["seconds"] / run["dofs"])} if alone else {}
+    figures |= {
+        "iterations": run["steps"][-1][2],
+        "worst_imbalance": max(step[3] for step in run["steps"]),
+        "bytes_per_own_unknown": run["growth"] * ranks / run["dofs"],
+    }
+    show(f"{job['domain']}, {ranks} rank(s)", run, exact, **figures)
+    return run
 
 
 def two_ranks() -> None:
     print("the same job on two ranks")
-    on_ranks(LINEAR | {"max_dofs": 800_000}, SECOND, (1, 2))
-    on_ranks(LINEAR | {"domain": "slit", "max_dofs": 800_000}, STEKLOV["slit"][1], (1, 2))
+    for name in ("l_shape", "slit"):
+        job, exact = LINEAR | {"domain": name, "max_dofs": 800_000}, STEKLOV[name][1]
+        on_ranks(job, exact, 2, alone=on_ranks(job, exact, 1))
 
 
 def oversubscribed() -> None:
-    print("more ranks than cores: the times mean nothing")
-    on_ranks(LINEAR | {"max_dofs": 800_000}, SECOND, (4, 8))
+    print("about 100,000 unknowns a rank; with more ranks than cores the times mean nothing")
+    for ranks in (1, 2, 4, 8):
+        on_ranks(LINEAR | {"max_dofs": 85_000 * ranks}, SECOND, ranks)
 
 
 def against_direct(job: dict, method: str, exact, **options) -> None:

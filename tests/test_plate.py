@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from checks import assert_meets, domain, rate, star_polygon
+from checks import COMPLEX_BUILD, assert_meets, domain, rate, star_polygon
 from references import BUCKLING, L_PRISM, MORLEY, PLATE, PLATE_ACCURACY
 from scipy import optimize, special
 
@@ -60,6 +60,14 @@ def test_clamped_reference_values(name, tol):
 @pytest.mark.slow
 def test_error_bars_on_the_prism():
     assert_meets(solve(Plate(domain("l_prism")), count=1, tol=0.1), [L_PRISM], 0.1, sharp=True)
+
+
+@pytest.mark.serial
+@pytest.mark.skipif(COMPLEX_BUILD, reason="its factorisations take three times as long")
+def test_three_digits_on_the_prism():
+    result = solve(Plate(domain("l_prism")), count=1, tol=1e-3)
+    assert_meets(result, [L_PRISM], 1e-3, accuracy=0.5 / L_PRISM, sharp=True)
+    assert all(abs(step.eigenvalues[0] - L_PRISM) + 0.5 < step.errors[0] for step in result.history)
 
 
 @pytest.mark.slow

@@ -131,6 +131,17 @@ def test_fichera_converges_adaptively():
     assert all(step.errors[0] > step.eigenvalues[0] - values[-1] for step in result.history)
 
 
+def test_a_prism_separates():
+    """With Neumann ends, the modes that are constant along the prism are those of the plane L-shape."""
+    ends = [lambda x: x[1] == 0, lambda x: x[1] == 1]
+    result = solve(Steklov(domain("l_prism"), neumann=ends), count=3, tol=1e-4)
+    exact = np.array(STEKLOV["l_shape", 1][:2])
+    nearest = np.abs(result.eigenvalues[:, None] - exact).argmin(axis=0)
+    assert result.converged and result.dofs < 20_000
+    assert np.all(np.abs(result.eigenvalues[nearest] - exact) <= result.errors[nearest])
+    assert result.errors[nearest[1]] < 10 * abs(result.eigenvalues[nearest[1]] - exact[1])
+
+
 def test_a_tolerance_below_round_off_gives_the_best_result(caplog):
     result = solve(Steklov(domain("square"), reaction=0), tol=1e-17)
     assert (result.converged, result.stopped) == (False, "round-off")

@@ -15,11 +15,13 @@ from stekfem._meshes.splitting import split
 
 def refine_uniformly(domain: Domain) -> tuple[Domain, Ancestry]:
     """Split each triangle into four similar ones, or each tetrahedron into eight. Collective."""
-    for dimension in range(1, domain.topology.dim):
+    if domain.topology.dim == 2:
+        return _descendant(domain, *offspring(domain, split(domain, cell_entities(domain, 1).ravel(), similar=True)))
+    for dimension in (1, 2):
         domain.topology.create_entities(dimension)
     child = meshes.uniform_refine(domain, partitioner(domain.comm))
     # The children of a cell are made one after another.
-    parents = np.repeat(np.arange(owned_cells(domain)), 2**domain.topology.dim)
+    parents = np.repeat(np.arange(owned_cells(domain)), 8)
     return _descendant(domain, child, Ancestry(domain._outline.comm, domain, child, parents))
 
 

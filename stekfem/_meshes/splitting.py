@@ -45,8 +45,11 @@ def nodes(dimension: int) -> np.ndarray:
     return np.vstack([vertices, vertices[EDGE_ENDS[dimension]].mean(axis=1)])
 
 
-def split(domain: Domain, chosen: np.ndarray) -> Split:
-    """Halve the edges with these numbers, and those that conformity needs. Collective."""
+def split(domain: Domain, chosen: np.ndarray, similar: bool = False) -> Split:
+    """Halve the edges with these numbers, and those that conformity needs. Collective.
+
+    With `similar`, any triangle with three halved edges is cut into four similar ones.
+    """
     dimension, edges, points = domain.topology.dim, cell_entities(domain, 1), vertex_points(domain)
     first, second = (points.take(end, axis=0) for end in domain.topology.connectivity(1, 0).array.reshape(-1, 2).T)
     squares = np.einsum("ij,ij->i", second - first, second - first)
@@ -64,7 +67,7 @@ def split(domain: Domain, chosen: np.ndarray) -> Split:
     if dimension == 2:
         a, b, c = squares[cut_edges].T
         plump = np.minimum(np.minimum(a, b), c) > _PLUMP * np.maximum(np.maximum(a, b), c)
-        keys[cut[plump & (keys[cut] >= 7**2)]] = _SIMILAR
+        keys[cut[(plump | similar) & (keys[cut] >= 7**2)]] = _SIMILAR
 
     present = np.unique(np.append(keys[cut], 0))
     patterns = [_children(dimension, key) for key in present.tolist()]
