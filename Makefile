@@ -23,7 +23,7 @@ test: setup
 	.venv/bin/pytest -q -n 2 --dist worksteal
 
 test-real: real
-	.venv-real/bin/pytest -q -m "not slow" -p no:cacheprovider
+	.venv-real/bin/pytest -q -n 2 --dist worksteal -m "not slow" -p no:cacheprovider
 
 test-mpi: setup
 	.venv/bin/mpirun -n 2 .venv/bin/python -m mpi4py -m pytest -q -x -m "not slow and not serial" -p no:cacheprovider

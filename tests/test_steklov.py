@@ -123,6 +123,7 @@ def test_cube_meets_its_closed_form():
     assert list(result.multiplicities) == [1, 3, 3, 3]
 
 
+@pytest.mark.slow
 def test_fichera_converges_adaptively():
     result = solve(Steklov(domain("fichera")), index=2, tol=2e-4)
     values = np.array([step.eigenvalues[0] for step in result.history])

@@ -12,9 +12,9 @@ from stekfem._meshes.layers import RATIO, LayeredDomain, layered, singular_verti
 from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import bisect
 
-# Shares of the tolerance. The cost grows like the square of the cells, so a step must not overshoot by much.
-_AIM = 0.8
-_EDGE_SHARE = 0.4
+# Shares of the tolerance. A miss costs a whole mesh more, and an overshoot the square of its cells.
+_AIM = 0.6
+_EDGE_SHARE = 0.2
 _REMOVED = 0.8  # of a cell's error, by a bisection and what conformity adds to it
 _MOST_CUTS = 12
 
@@ -59,7 +59,7 @@ def plan_solid(domain: Domain, indicators: np.ndarray, left: np.ndarray, exponen
     summed = layers.ancestry.gathered(summed)[: owned_cells(base)] if layers else summed
     counts = np.zeros(len(summed), np.int32)
     if not more or excess > _AIM:
-        widest = np.clip((1 - _AIM / max(excess, _AIM)) / _REMOVED, 0.3, 0.85)
+        widest = np.clip((1 - _AIM / max(excess, _AIM)) / _REMOVED, 0.3, 0.9)
         for theta in (widest, 0.6, 0.35)[: 1 + int(excess > 2) + int(excess > 4)]:
             counts[doerfler(comm, summed, theta)] += 1
     bisected = 1 + comm.allreduce(2.0 * (2**counts - 1).sum()) / total_cells(base)
