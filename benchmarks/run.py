@@ -34,9 +34,11 @@ def once(
 
 
 def timed(script: str, job: dict, **options) -> dict:
-    """The median run, after one that compiles the forms."""
-    once(script, job | ({"max_dofs": 3000} if "max_dofs" in job else {}), **options)
-    return median([once(script, job, **options) for _ in range(REPEATS)])
+    """The median run, after one that compiles the forms. A run of minutes is not repeated."""
+    if script in ("own", "peer_dolfinx"):
+        once(script, job | ({"max_dofs": 3000} if "max_dofs" in job else {}), **options)
+    first = once(script, job, **options)
+    return median([first, *(once(script, job, **options) for _ in range((REPEATS - 1) * (first["seconds"] < 100)))])
 
 
 def median(runs: list[dict]) -> dict:
@@ -73,8 +75,8 @@ def show(label: str, run: dict, exact: complex | None = None, **figures: float) 
 def best_ngsolve(job: dict) -> tuple[dict, dict]:
     """Improve one setting at a time, giving up on a run that is already slower than the best."""
     many = len(job["exact"]) > 10
-    setting, best = {"degree": 6 if many else 5, "theta": 0.9, "weight": 0, "size": 0.25 if many else 0.5}, None
-    for name, choices in {"weight": (0, 1), "theta": (0.7, 0.99), "degree": (5, 7) if many else (4, 6)}.items():
+    setting, best = {"degree": 6 if many else 5, "theta": 0.9, "weight": 1, "size": 0.25 if many else 0.5}, None
+    for name, choices in {"weight": (1, 0), "theta": (0.7, 0.99), "degree": (5, 7) if many else (4, 6)}.items():
         for trial in [setting | {name: choice} for choice in choices]:
             try:
                 run = once("peer_ngsolve", job | trial, limit=best and best["process"])
@@ -82,7 +84,7 @@ def best_ngsolve(job: dict) -> tuple[dict, dict]:
                 continue
             if best is None or run["seconds"] < best["seconds"]:
                 setting, best = trial, run
-    return setting, timed("peer_ngsolve", job | setting) if REPEATS > 1 else best
+    return setting, timed("peer_ngsolve", job | setting)
 
 
 def against_ngsolve(name: str, count: int, tol: float) -> None:
