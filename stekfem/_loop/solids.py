@@ -55,13 +55,14 @@ def plan_solid(domain: Domain, indicators: np.ndarray, left: np.ndarray, exponen
 
     indicators = indicators * np.where(inner, gain**more, left > 0)[:, None]
     excess = comm.allreduce(indicators.sum(axis=0)).max()
-    summed = indicators.sum(axis=1) * (left > 0)
-    summed = layers.ancestry.gathered(summed)[: owned_cells(base)] if layers else summed
+    on_cells = np.column_stack([indicators.sum(axis=1), np.ones(len(left))]) * (left > 0)[:, None]
+    summed, halvable = (layers.ancestry.gathered(on_cells)[: owned_cells(base)] if layers else on_cells).T
     counts = np.zeros(len(summed), np.int32)
     if not more or excess > _AIM:
         widest = np.clip((1 - _AIM / max(excess, _AIM)) / _REMOVED, 0.3, 0.9)
         for theta in (widest, 0.6, 0.35)[: 1 + int(excess > 2) + int(excess > 4)]:
             counts[doerfler(comm, summed, theta)] += 1
+    counts[halvable == 0] = 0
     bisected = 1 + comm.allreduce(2.0 * (2**counts - 1).sum()) / total_cells(base)
     added = 3 * more * comm.allreduce(int(inner.sum())) / total_cells(domain)
     return SolidStep(base, counts, cuts + more, exponent, bisected * (1 + added))
