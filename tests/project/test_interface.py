@@ -40,7 +40,7 @@ OPTIONS = """count index tol target method element degree estimator flux_order t
 OTHER_FLAGS = """help size output json reaction diffusion weight dirichlet neumann wavenumber refraction
     clamped simply_supported free poisson buckling young thickness density""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
-LAYERS = """__main__ _cli _api _result _output _morley domains _loop _bounds _methods _estimates
+LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _bounds _methods _estimates
     _problems _spaces _meshes _readers _algebra _collective _stack _errors""".split()
 
 
