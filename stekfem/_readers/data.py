@@ -21,6 +21,9 @@ class MeshData:
         boundaries: The facet labels of each tag. Empty for a tag whose facets all lie inside the domain.
         nodes: For curved cells, shape (cells, 6 or 10, d): the vertices, then the edge nodes in Basix's order,
             (1 2) (0 2) (0 1) on a triangle and (2 3) (1 3) (1 2) (0 3) (0 2) (0 1) on a tetrahedron.
+        precision: How far rounding may have moved a coordinate, to judge by the digits in the file. 0 if exact.
+        warnings: What the user should know about how the input was understood.
+        unit: The unit of length that the file states, if any.
     """
 
     points: np.ndarray
@@ -30,3 +33,6 @@ class MeshData:
     regions: dict[str, tuple[int, ...]] = field(default_factory=dict)
     boundaries: dict[str, tuple[int, ...]] = field(default_factory=dict)
     nodes: np.ndarray | None = None
+    precision: float = 0.0
+    warnings: tuple[str, ...] = ()
+    unit: str | None = None
