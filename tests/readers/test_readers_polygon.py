@@ -72,6 +72,19 @@ def test_awkward_shapes(vertices):
     assert volume(mesh_polygon(vertices)) == pytest.approx(area(np.array(vertices)), rel=1e-9)
 
 
+@pytest.mark.parametrize(("degrees", "most"), [(0.01, 60), (1, 25), (5, 15), (20, 6), (30, 1)])
+@pytest.mark.parametrize("length", [1, 0.7])
+def test_a_sharp_corner_takes_few_cells_and_none_is_blunt(degrees, most, length):
+    tip = length * np.exp(1j * np.radians(degrees))
+    sides = edges(mesh_polygon([[0, 0], [1, 0], [tip.real, tip.imag]]))
+    angles = np.degrees(np.abs(np.angle(-sides / np.roll(sides, 1, axis=1))))
+    assert len(sides) <= most and angles.min() > 0.7 * degrees and angles.max() < 136
+
+
+def test_a_narrow_notch_takes_no_cells():
+    assert len(mesh_polygon([[0, 0], [1, 0], [1, 0.5], [0.5, 0.5], [0.9, 0.501], [1, 1], [0, 1]]).cells) < 10
+
+
 def test_repeated_vertices_keep_the_numbers_of_sides():
     mesh = mesh_polygon([[0, 0], [2, 0], [2, 0], [2, 1], [1e-17, 0]])
     assert list(mesh.boundaries) == ["1", "3", "4", "outer"] and boundary(mesh, "3") == 1
