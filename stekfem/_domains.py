@@ -103,9 +103,14 @@ def polygon(
     return distribute(comm, lambda: mesh_polygon(vertices, holes, size))
 
 
-def read(path: str | os.PathLike, size: float | None = None, *, comm: MPI.Comm = MPI.COMM_WORLD) -> Mesh:
-    """A mesh file with its tags, or a file of polygon vertices, which alone takes a `size`."""
-    return distribute(comm, lambda: files.read(path, size))
+def read(
+    path: str | os.PathLike, size: float | None = None, *, glue: bool = False, comm: MPI.Comm = MPI.COMM_WORLD
+) -> Mesh:
+    """A mesh file with its tags, or a file of polygon vertices, which alone takes a `size`.
+
+    `glue` joins the pieces of a mesh that touch without sharing their vertices.
+    """
+    return distribute(comm, lambda: files.read(path, size, glue=glue))
 
 
 def _ellipse(a: float, b: float) -> curved.Curve:

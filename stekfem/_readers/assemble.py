@@ -9,6 +9,7 @@ from stekfem._errors import InputError
 from stekfem._readers.build import Groups, build
 from stekfem._readers.checks import EPSILON, check_finite, place
 from stekfem._readers.data import MeshData
+from stekfem._readers.digits import stored_precision
 from stekfem._readers.elements import NO_GROUP, TETRA10, TRIANGLE, TRIANGLE6, Block, Elements
 from stekfem._readers.limits import MAX_TAGS, checked_count
 from stekfem._readers.source import AGAIN
@@ -155,4 +156,6 @@ def assemble(elements: Elements) -> MeshData:
     regions = _groups(np.arange(len(cells)), cell_blocks, dim, elements.names)
     boundaries = _groups(facets, facet_blocks, dim - 1, elements.names)
     numbers = np.concatenate([block.numbers for block in cell_blocks])
-    return build(points, cells, numbers, regions, boundaries, strict=False)
+    mesh = build(points, cells, numbers, regions, boundaries, strict=False)
+    edge = np.median(np.linalg.norm(mesh.points[mesh.cells[:, 0]] - mesh.points[mesh.cells[:, 1]], axis=1))
+    return replace(mesh, precision=stored_precision(elements.points, float(edge)))

@@ -56,8 +56,8 @@ def build(
     stray = boundaries.members[sharing[tagged] == 0]
     if strict and len(stray):
         raise InputError(f"the tagged vertices {stray[0].tolist()} are not a facet of any cell. Correct the list.")
-    outside = sharing[tagged] == 1
-    facet_labels, boundary_labels = label_items(len(sharing), tagged[outside], boundaries.groups[outside])
+    held = sharing[tagged] > 0
+    facet_labels, boundary_labels = label_items(len(sharing), tagged[held], boundaries.groups[held])
 
     used = np.bincount(vertices.ravel(), minlength=len(points)) > 0
     return MeshData(

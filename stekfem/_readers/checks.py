@@ -6,7 +6,7 @@ import numpy as np
 
 from stekfem._errors import InputError
 from stekfem._readers.limits import MAX_COORDINATE
-from stekfem._readers.topology import EDGES, facets_of, number_sets
+from stekfem._readers.topology import EDGES, facets_of
 
 EPSILON = float(np.finfo(float).eps)
 FLAT = 1e-13  # height over longest edge
@@ -53,7 +53,7 @@ def orientations(points: np.ndarray, cells: np.ndarray, numbers: np.ndarray) -> 
 def check_facets(
     points: np.ndarray, cells: np.ndarray, numbers: np.ndarray, signs: np.ndarray, facets: np.ndarray
 ) -> None:
-    """Refuse a facet in three cells, two cells on one side of their facet, and cells that share nothing."""
+    """Refuse a facet in three cells, and two cells on one side of their facet."""
     width = cells.shape[1]
     # With ascending vertices, vertex j lies on the side (-1)^j sign(volume) of the opposite facet.
     ranks = sum(cells > cells[:, [j]] for j in range(width))
@@ -70,10 +70,6 @@ def check_facets(
             listed = ", ".join(str(number) for number in numbers[rows[:5] // width])
             where = place(points[facets_of(cells)[rows[0]]])
             raise InputError(f"cells {listed} {fault.format(where)}. Remove the overlap or mesh again.")
-    if sharing.max() == 1 and len(cells) > 1:
-        position = np.unique(points, axis=0, return_inverse=True)[1].ravel()
-        if np.bincount(number_sets(facets_of(position[cells]))).max() > 1:
-            raise InputError("every cell has vertices of its own, so no two are joined. Merge the coincident points.")
 
 
 def curved_nodes(nodes: np.ndarray, numbers: np.ndarray, signs: np.ndarray) -> np.ndarray | None:

@@ -16,9 +16,10 @@ class MeshData:
         points: Shape (vertices, d). Every point is a vertex of some cell.
         cells: Shape (cells, d + 1), int64, in either orientation.
         cell_labels: Shape (cells,), int32.
-        facet_labels: Shape (cells, d + 1), int32. Column j is the facet opposite vertex j. 0 on interior facets.
+        facet_labels: Shape (cells, d + 1), int32. Column j is the facet opposite vertex j.
+            An inner facet has its label in both its cells.
         regions: The cell labels of each tag.
-        boundaries: The facet labels of each tag. Empty for a tag whose facets all lie inside the domain.
+        boundaries: The facet labels of each tag.
         nodes: For curved cells, shape (cells, 6 or 10, d): the vertices, then the edge nodes in Basix's order,
             (1 2) (0 2) (0 1) on a triangle and (2 3) (1 3) (1 2) (0 3) (0 2) (0 1) on a tetrahedron.
         precision: How far rounding may have moved a coordinate, to judge by the digits in the file. 0 if exact.

@@ -2,6 +2,7 @@
 
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from stekfem._errors import InputError
@@ -13,8 +14,9 @@ from stekfem._readers.gmsh import read_gmsh
 from stekfem._readers.limits import MAX_POLYGON_BYTES, checked_count
 from stekfem._readers.medit import read_medit, read_medit_binary
 from stekfem._readers.node_ele import read_node_ele
+from stekfem._readers.pieces import settle_pieces
 from stekfem._readers.polygon import mesh_polygon
-from stekfem._readers.polygon_file import polygon_vertices
+from stekfem._readers.polygon_file import read_polygon
 from stekfem._readers.source import AGAIN, decode, load, without_comments
 
 _SCRIPT = re.compile(
@@ -67,31 +69,37 @@ def _mesh_elements(path: Path, data: bytes) -> Elements | None:
     return None
 
 
-def _read(path: Path, size: float | None) -> MeshData:
+def _read(path: Path, size: float | None, glue: bool) -> MeshData:
     data = load(path)
     if not data or data.isspace():
         raise InputError(f"it is empty. {AGAIN}")
     elements = _mesh_elements(path, data)
     if elements is None:
         checked_count(len(data), "bytes in a polygon file", MAX_POLYGON_BYTES)
-        return mesh_polygon(polygon_vertices(decode(data)), size=size)
+        polygon = read_polygon(decode(data))
+        mesh = mesh_polygon(polygon.vertices, polygon.holes, size)
+        return replace(mesh, precision=polygon.precision, warnings=polygon.warnings)
     if size is not None:
         raise InputError("it is a mesh already, and a size applies only to polygons. Leave the size out.")
-    return assemble(elements)
+    del data  # a large file is as big as its mesh, and the checks need the room
+    mesh = assemble(elements)
+    del elements
+    return settle_pieces(mesh, glue)
 
 
-def read(path: str | os.PathLike[str], size: float | None = None) -> MeshData:
+def read(path: str | os.PathLike[str], size: float | None = None, *, glue: bool = False) -> MeshData:
     """Read a mesh file, or read and mesh a file of polygon vertices.
 
     Args:
         path: A Gmsh, XDMF, VTU, Medit, FreeFEM or Triangle file, or a text file with one vertex a row.
         size: The typical edge length for a polygon. By default its mesh is as coarse as quality allows.
+        glue: Join the pieces of a mesh that touch along matching facets.
 
     Raises:
         InputError: The file cannot be used. The message names it, the place and the remedy.
     """
     try:
-        return _read(Path(path), size)
+        mesh = _read(Path(path), size, glue)
     except InputError as error:
         raise InputError(f"{os.fspath(path)}: {error}") from None
     except OSError as error:
@@ -99,3 +107,4 @@ def read(path: str | os.PathLike[str], size: float | None = None) -> MeshData:
             f"{os.fspath(path)}: {error.filename or 'it'} cannot be read ({error.strerror}). "
             "Check its name and permissions."
         ) from None
+    return replace(mesh, warnings=tuple(f"{os.fspath(path)}: {warning}" for warning in mesh.warnings))

@@ -187,5 +187,11 @@ def read_gmsh(data: bytes) -> Elements:
             else:
                 physical |= _entities_4(numbers, size, name != "Entities")
             numbers.finish(what)
+    if any(dim == 3 for dim, _ in (*physical, *names)) and not any(b.shape.dim == 3 and len(b.nodes) for b in blocks):
+        raise InputError(
+            "it lists a volume, but the volume's cells were not saved. Gmsh saves only the cells of physical groups: "
+            "add a Physical Volume or set Mesh.SaveAll = 1, and mesh with gmsh -3. "
+            "If a plane face is meant, delete the volume from the model."
+        )
     tags, points = zip(*nodes, strict=True)
     return Elements(np.concatenate(points), np.concatenate(tags), blocks, names)

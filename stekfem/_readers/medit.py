@@ -16,6 +16,9 @@ SHAPES |= {"quadrangles": el.QUAD, "tetrahedras": el.TETRA}
 KEYWORDS = {3: "dimension", 4: "vertices", 5: "edges", 6: "triangles", 7: "quadrilaterals", 8: "tetrahedra"}
 KEYWORDS |= {9: "prisms", 10: "hexahedra", 24: "trianglesp2", 25: "edgesp2", 27: "quadrilateralsq2"}
 KEYWORDS |= {30: "tetrahedrap2", 33: "hexahedraq2", 49: "pyramids", 54: "end"}
+KEYWORDS |= {86: "prismsp2", 87: "pyramidsp2", 88: "quadrilateralsq3", 89: "quadrilateralsq4", 90: "trianglesp3"}
+KEYWORDS |= {91: "trianglesp4", 96: "tetrahedrap3", 97: "tetrahedrap4", 98: "hexahedraq3", 99: "hexahedraq4"}
+KEYWORDS |= {100: "pyramidsp3", 101: "pyramidsp4", 102: "prismsp3", 103: "prismsp4"}
 _OTHER_CELLS = re.compile(r"(hexa|prism|penta|pyramid|poly|(tri|quad|tetra)\w+[pq][3-9]$)")
 # Exponents, NaN and infinity are no keywords.
 _KEYWORD = re.compile(rb'"[^"\n]*"|[A-Za-z](?<!\S.)(?<![nN](?=[aA][nN]\s))(?<![iI](?=[nN][fF]))\w{2,}')

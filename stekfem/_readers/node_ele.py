@@ -51,7 +51,9 @@ def _listed_facets(path: Path, dim: int) -> Block | None:
             if count and marked:
                 # Second-order files put edge nodes before the marker.
                 width = dim + 2 if suffix == ".poly" else max(dim + 2, numbers.left("f8") // count)
-                return _marked(numbers.table(count, width, "facets"), dim)
+                rows = numbers.table(count, width, "facets")
+                # TetGen's -nn puts the two neighbouring cells after it.
+                return _marked(rows[:, :-2] if dim == 3 and width in (7, 10) else rows, dim)
     return None
 
 

@@ -6,8 +6,7 @@ OPPOSITE = {2: np.array([[1, 2], [0, 2], [0, 1]]), 3: np.array([[1, 2, 3], [0, 2
 EDGES = {2: OPPOSITE[2], 3: np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])}
 
 
-def number_sets(rows: np.ndarray) -> np.ndarray:
-    """Number the rows from 0, with the same number for rows that hold the same vertices in any order."""
+def _set_keys(rows: np.ndarray) -> np.ndarray:
     rows = np.sort(rows, axis=1)
     base = int(rows.max()) + 1
     keys = rows[:, 0]
@@ -15,13 +14,35 @@ def number_sets(rows: np.ndarray) -> np.ndarray:
         if (int(keys.max()) + 1) * base >= 2**63:
             keys = np.unique(keys, return_inverse=True)[1]
         keys = keys * base + column
-    return np.unique(keys, return_inverse=True)[1]
+    return keys
+
+
+def number_sets(rows: np.ndarray) -> np.ndarray:
+    """Number the rows from 0, with the same number for rows that hold the same vertices in any order."""
+    return np.unique(_set_keys(rows), return_inverse=True)[1]
 
 
 def facets_of(cells: np.ndarray) -> np.ndarray:
     """The vertices of every facet of every cell: row (d + 1) c + j is opposite vertex j of cell c."""
     dim = cells.shape[1] - 1
     return cells[:, OPPOSITE[dim]].reshape(-1, dim)
+
+
+def facets_at(cells: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The given rows of `facets_of(cells)`."""
+    cell, opposite = np.divmod(rows, cells.shape[1])
+    return cells[cell[:, None], OPPOSITE[cells.shape[1] - 1][opposite]]
+
+
+def neighbours(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of `facets_of(cells)`: in pairs those that are one inner facet, and those on the boundary."""
+    keys = _set_keys(facets_of(cells))
+    order = np.argsort(keys)
+    first = np.flatnonzero(np.diff(keys[order]) == 0)
+    inner = np.column_stack([order[first], order[first + 1]])
+    alone = np.ones(len(keys), dtype=bool)
+    alone[inner] = False
+    return inner, np.flatnonzero(alone)
 
 
 def label_items(count: int, items: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, dict[int, tuple[int, ...]]]:

@@ -33,7 +33,7 @@ SIGNATURES = {
     "domains.annulus": "inner outer size * comm",
     "domains.curve": "boundary * holes size comm",
     "domains.polygon": "vertices * holes size comm",
-    "domains.read": "path size * comm",
+    "domains.read": "path size * glue comm",
 }
 OPTIONS = """count index tol target method element degree estimator flux_order theta uniform levels
     max_dofs freeze_after drift smoother grading_bound grading_exponent bounds""".split()

@@ -96,3 +96,71 @@ def test_refusals(tmp_path, text, message):
     (tmp_path / "shape.csv").write_text(text)
     with pytest.raises(InputError, match=f"shape.csv: .*{message}"):
         read(tmp_path / "shape.csv")
+
+
+def read_text(folder, text):
+    (folder / "shape.csv").write_text(text)
+    return read(folder / "shape.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "area", "warned"),
+    [
+        ("0,1\n2.0,2.0\n4.0,2.0\n4.0,3.0\n2.0,3.0", 2, "for the header"),
+        ("0;1\n2,0;2,5\n4,0;2,5\n4,0;3,5\n2,0;3,5", 2, "for the header"),
+        ("0,1\n2,2\n4,2\n4,3\n2,3\n2,2", 2, "for the header"),
+        ("0,1\n2,2\n4,2\n4,3\n2,3", 3, "for a vertex"),
+        ("0,1\n-0.9,0.3\n-0.5,-0.7\n0.5,-0.7\n0.9,0.3", 2.03, "for a vertex"),
+        ("0,1\n0,0\n2,0\n2,1", 2, None),
+        ("0,1\n0.5,0\n2,0\n2,1", 1.75, None),
+        ("x,y\n0,1\n2.0,2.0\n4.0,2.0\n4.0,3.0\n2.0,3.0", 3, None),
+        ("0,1,2\n2.0,2.0,0.0\n4.0,2.0,0.0\n4.0,3.0,0.0", 1, None),
+        (",0,1\n0,2.0,2.0\n1,4.0,2.0\n2,4.0,3.0", 1, None),
+        ("\t0\t1\n7\t2\t2\n3\t4\t2\n5\t4\t3", 1, None),
+        ("id,0,1\n7,2,2\n3,4,2\n5,4,3", 1, None),
+        ('"","x","y"\n"7",2,2\n"3",4,2\n"5",4,3', 1, None),
+        ("#####\n### A triangle\n## 5 5\n0 0\n2 0 ## right\n0 1", 1, None),
+        ("[[0, 0], [2, 0], [0, 1]]", 1, None),
+        ("[(0, 0), (2.0, 0), (0, 1e0)]", 1, None),
+        ("[\n[\n0,\n0\n],\n[\n2,\n0\n],\n[\n0,\n1\n]\n]", 1, None),
+        ('{"vertices": [{"x": 0, "y": 0}, {"x": 2, "y": 0}, {"y": 1, "x": 0}]}', 1, None),
+        ('{"x": {"0": 0, "1": 2, "2": 0}, "y": {"0": 0, "1": 0, "2": 1}}', 1, None),
+        ('{"type": "Polygon", "coordinates": [[[0,0],[6,0],[0,6],[0,0]], [[1,1],[1,2],[3,1],[1,1]]]}', 17, None),
+    ],
+)
+def test_what_programs_write(tmp_path, text, area, warned):
+    mesh = read_text(tmp_path, text)
+    assert volume(mesh) == pytest.approx(area)
+    assert [warned in warning for warning in mesh.warnings] == [True] * bool(warned)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("0,1\n2.5,2.5\n4.5,2.5\n4.5,3.5\n2.5,3.5", "line 1.*ambiguous.*pandas"),
+        ("x,y\n0,0\n1,0\n####,1\n0,1", "line 4.*Widen"),
+        ("0;0\n1;0\n1;###\n0;1", "line 3.*Widen"),
+        ("######\t######\n0\t0\n1\t0\n0\t1", "line 1.*Widen"),
+        ("[[0, 0], [1, 0], [0, null]]", "item 3"),
+        ("[[0, 0], [1, 0], [0, 1]", "JSON is damaged"),
+        ("[" * 200_000, "nested"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_what_cannot_be_told(tmp_path, text, message):
+    with pytest.raises(InputError, match=message):
+        read_text(tmp_path, text)
+
+
+@pytest.mark.parametrize(("form", "precision"), [(".6f", 5e-7), (".3f", 5e-4), (".6g", 5e-5), (".4e", 5e-4)])
+def test_precision_of_rounded_numbers(tmp_path, form, precision):
+    corners = np.array([0, 12, 12 + 12j, 12j]) * np.exp(0.3j)
+    mesh = read_text(tmp_path, "\n".join(f"{z.real:{form}},{z.imag:{form}}" for z in corners))
+    assert mesh.precision == pytest.approx(precision)
+
+
+@pytest.mark.parametrize(
+    "text", ["0,0\n5,-0.001\n10,0\n5,1.001\n0,0.999", "0,0\n1234,1\n2468,0\n0,777", "0,0\n0.125,0\n0,0.375"]
+)
+def test_chosen_numbers_are_exact(tmp_path, text):
+    assert read_text(tmp_path, text).precision == 0

@@ -37,7 +37,8 @@ def test_overlapping_and_interior_tags():
     mesh = from_arrays([*SQUARE, [9, 9]], HALVES, facets, {"all": [0, 1], "upper": [1]})
     assert np.array_equal(mesh.points, SQUARE) and mesh.cells.tolist() == HALVES
     assert (mesh.cells.dtype, mesh.cell_labels.dtype, mesh.facet_labels.dtype) == (np.int64, np.int32, np.int32)
-    assert (boundary(mesh, "bottom"), boundary(mesh, "corner"), mesh.boundaries["diagonal"]) == (1, 2, ())
+    assert (boundary(mesh, "bottom"), boundary(mesh, "corner")) == (1, 2)
+    assert boundary(mesh, "diagonal") == pytest.approx(2 * 2**0.5)  # in both its cells
     assert (volume(mesh, "all"), volume(mesh, "upper")) == (1, 0.5)
 
 
@@ -63,7 +64,6 @@ def test_tiny_cells_beside_large_ones(scale, shift):
         (SQUARE, [[0, 1, 2], [0, 1, 3]], "cells 0, 1 are folded"),
         ([*np.eye(3), [0, 0, 0], [0.1, 0.1, 0.1]], [[0, 1, 2, 3], [4, 2, 0, 1]], "folded"),
         ([*SQUARE, [0, 2]], [*HALVES, [0, 2, 4]], "at most two"),
-        (SQUARE[np.ravel(HALVES)], [[0, 1, 2], [3, 4, 5]], "Merge"),
         (SQUARE, [[0, 1, -1]], "from 0 to 3"),
         (SQUARE, [[0, 1, 2.5]], "integers"),
         (SQUARE, [], "no cells"),

@@ -250,3 +250,33 @@ def test_missing_file_and_folder(tmp_path):
     for path, message in ((tmp_path / "none.msh", "does not exist"), (tmp_path, "folder")):
         with pytest.raises(InputError, match=message):
             read(path)
+
+
+def test_a_solid_whose_cells_were_not_saved(tmp_path):
+    listed = GMSH_4.replace("0 2 3 0", "0 2 3 1").replace("$EndEntities", "1 0 0 0 1 1 1 0 1 1\n$EndEntities")
+    for text in (listed, GMSH_2.replace('2 2 "lower"', '3 2 "solid"')):
+        with pytest.raises(InputError, match="cells were not saved.*Physical Volume"):
+            read(written(tmp_path, "top.msh", text))
+
+
+@pytest.mark.parametrize("row", ["1 2 3 7", "1 2 3 7 1 -1", "1 2 3 5 6 8 7", "1 2 3 5 6 8 7 1 -1"])
+def test_tetgen_markers(tmp_path, row):
+    written(tmp_path, "a.node", "4 3 0 0\n1 0 0 0\n2 1 0 0\n3 0 1 0\n4 0 0 1\n")
+    written(tmp_path, "a.face", f"1 1\n1 {row}\n")
+    mesh = read(written(tmp_path, "a.ele", "1 4 0\n1 1 2 3 4\n"))
+    assert list(mesh.boundaries) == ["7"] and boundary(mesh, "7") == 0.5
+
+
+@pytest.mark.parametrize("code", [*range(88, 92), *range(96, 104)])
+def test_medit_cells_of_high_order_are_never_skipped(tmp_path, code):
+    head = np.array([1, 2, 3, 20, 2, 4, 92, 3], "<i4").tobytes()
+    vertices = b"".join(np.array(point, "<f8").tobytes() + bytes(4) for point in ([0, 0], [1, 0], [0, 1]))
+    cells = np.array([6, 120, 1, 1, 2, 3, 0, code, 136, 1, 0, 54, 0], "<i4").tobytes()
+    with pytest.raises(InputError, match="cannot be used"):
+        read(written(tmp_path, "a.meshb", head + vertices + cells))
+
+
+@pytest.mark.parametrize(("stored", "precision"), [(np.float32, 2**-24), (lambda x: x.round(5), 5e-6)])
+def test_precision(tmp_path, stored, precision):
+    points = stored(POINTS[:6] @ [[np.cos(1), np.sin(1), 0], [-np.sin(1), np.cos(1), 0], [0, 0, 1]] * 0.7)
+    assert read(saved(tmp_path, points, CELLS)).precision == pytest.approx(precision)
