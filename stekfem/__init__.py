@@ -3,67 +3,46 @@
 The numerical stack loads on first use, so that the command line can limit its threads and explain its absence.
 """
 
-import sys as _sys
+import sys
 
-if _sys.version_info < (3, 12):  # noqa: UP036
+if sys.version_info < (3, 12):  # noqa: UP036
     raise ImportError(
         "stekfem needs Python 3.12 or later, and this is %d.%d. Install a newer Python, then run `make setup`."  # noqa: UP031
-        % _sys.version_info[:2]
+        % sys.version_info[:2]
     )
 
-import contextlib as _contextlib
-import importlib as _importlib
-import typing as _typing
+import contextlib
+import importlib
+from typing import TYPE_CHECKING
 
-from stekfem._errors import InputError
+from stekfem._errors import InputError as InputError
+from stekfem._registry import HOMES
+from stekfem._stack import VERSION, require
 
-with _contextlib.suppress(ImportError, RuntimeError):
-    from mpi4py import MPI as _MPI  # noqa: F401  loads libmpi, so that a later `import dolfinx` works
+with contextlib.suppress(ImportError, RuntimeError):
+    from mpi4py import MPI  # noqa: F401  loads libmpi, so that a later `import dolfinx` works
 
-if _typing.TYPE_CHECKING:
-    from stekfem import domains
-    from stekfem._api import adapt, solve
-    from stekfem._morley import MorleySpace
-    from stekfem._problems.custom import Eigenproblem
-    from stekfem._problems.plate import Plate
-    from stekfem._problems.scattering import Scattering
-    from stekfem._problems.steklov import Steklov
-    from stekfem._result import Result, Step
+if TYPE_CHECKING:
+    from stekfem import domains as domains
+    from stekfem._api import adapt as adapt
+    from stekfem._api import solve as solve
+    from stekfem._morley import MorleySpace as MorleySpace
+    from stekfem._output.report import Step as Step
+    from stekfem._problems.custom import Eigenproblem as Eigenproblem
+    from stekfem._problems.plate import Plate as Plate
+    from stekfem._problems.scattering import Scattering as Scattering
+    from stekfem._problems.steklov import Steklov as Steklov
+    from stekfem._result import Result as Result
 
-__version__ = "0.1.0"
-__all__ = [
-    "Eigenproblem",
-    "InputError",
-    "MorleySpace",
-    "Plate",
-    "Result",
-    "Scattering",
-    "Steklov",
-    "Step",
-    "adapt",
-    "domains",
-    "solve",
-]
-
-_HOMES = {
-    "Eigenproblem": "_problems.custom",
-    "MorleySpace": "_morley",
-    "Plate": "_problems.plate",
-    "Result": "_result",
-    "Scattering": "_problems.scattering",
-    "Steklov": "_problems.steklov",
-    "Step": "_result",
-    "adapt": "_api",
-    "domains": "domains",
-    "solve": "_api",
-}
+__version__ = VERSION
+__all__ = sorted([*HOMES, "InputError"])
 
 
 def __getattr__(name: str) -> object:
-    if name not in _HOMES:
+    if name not in HOMES:
         raise AttributeError(f"module 'stekfem' has no attribute '{name}'")
-    _importlib.import_module("stekfem._stack").require()
-    module = _importlib.import_module(f"stekfem.{_HOMES[name]}")
+    require()
+    module = importlib.import_module(f"stekfem.{HOMES[name]}")
     return module if name == "domains" else getattr(module, name)
 
 

@@ -8,7 +8,6 @@ import time
 import traceback
 from typing import Any
 
-from stekfem import _stack
 from stekfem._cli.arguments import parse
 from stekfem._errors import Breakdown, InputError
 
@@ -26,10 +25,6 @@ def main(words: list[str] | None = None) -> int:
     try:
         with contextlib.redirect_stdout(io.StringIO() if comm is not None and comm.rank else sys.stdout):
             given = parse(sys.argv[1:] if words is None else words)
-        try:
-            _stack.require()
-        except ImportError as error:
-            raise InputError(str(error)) from None
         from stekfem._cli.solve import solve
 
         return solve(given)

@@ -1,15 +1,14 @@
 """The two entry points of the library."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import TypedDict, Unpack
 
 from stekfem._bounds import check_hypotheses
-from stekfem._errors import InputError
+from stekfem._control.settings import Settings, complete
 from stekfem._loop.loop import run
-from stekfem._loop.settings import Settings, complete
-from stekfem._problems.problem import Problem
-from stekfem._result import Result
+from stekfem._result import Result, report_of
+from stekfem._statements.statement import Problem, Statement, statement_of
 
 
 class Options(TypedDict, total=False):
@@ -32,6 +31,7 @@ class Options(TypedDict, total=False):
     grading_bound: float | None
     grading_exponent: float | None
     bounds: bool
+    refiner: str
 
 
 def solve(problem: Problem, **options: Unpack[Options]) -> Result:
@@ -62,12 +62,14 @@ def solve(problem: Problem, **options: Unpack[Options]) -> Result:
         grading_bound: Refine uniformly whenever h / h_min^α is at least this.
         grading_exponent: That α. Default 0.5.
         bounds: Give guaranteed enclosures, and apply `tol` to their width.
+        refiner: "dolfinx", or "arrays", which makes the same meshes sooner in a large run of a named method.
 
     Raises:
         InputError: An option is out of range or does not fit the problem.
     """
-    settings = checked(problem, options)
-    return Result(problem, settings, deque(run(problem, settings), maxlen=1)[0])
+    statement = statement_of(problem)
+    settings = checked(statement, options)
+    return Result(report_of(statement, settings, deque(run(statement, settings), maxlen=1)[0]))
 
 
 def adapt(problem: Problem, **options: Unpack[Options]) -> Iterator[Result]:
@@ -75,13 +77,12 @@ def adapt(problem: Problem, **options: Unpack[Options]) -> Iterator[Result]:
 
     The last result has `stopped` set. If the run could not go on, it repeats the best mesh.
     """
-    settings = checked(problem, options)
-    return (Result(problem, settings, level) for level in run(problem, settings))
+    statement = statement_of(problem)
+    settings = checked(statement, options)
+    return (Result(report_of(statement, settings, level)) for level in run(statement, settings))
 
 
-def checked(problem: Problem, options: Options) -> Settings:
-    if unknown := sorted(set(options) - set(Options.__annotations__)):
-        raise InputError(f"unknown option '{unknown[0]}'; the options are {', '.join(Options.__annotations__)}")
-    if options.get("bounds") and isinstance(problem, Problem):
-        check_hypotheses(problem)
-    return complete(Settings(**options), problem)
+def checked(statement: Statement, options: Mapping[str, object]) -> Settings:
+    if options.get("bounds"):
+        check_hypotheses(statement)
+    return complete(options, statement)

@@ -41,7 +41,7 @@ class MorleySpace:
         if mesh.geometry.cmaps[0].degree > 1:
             raise InputError("the Morley element needs straight cells; give a first-order mesh")
         annotations.set_conditions({"clamped": clamped, "simply supported": simply_supported}, default="free")
-        conditions = on_boundary(mesh) * annotations.data.facets.get("conditions", 0)
+        conditions = on_boundary(mesh) * annotations.data.condition_numbers
         self.function_space = fem.functionspace(mesh, ("DG", 2))
         self._basis: Matrix = morley_basis(mesh.comm, self.function_space, conditions == 1, conditions == 2)
 

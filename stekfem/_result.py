@@ -2,50 +2,19 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
 
 import numpy as np
-from dolfinx import default_scalar_type, fem
+from dolfinx import fem
 
-from stekfem._algebra.matrices import column_products, total
 from stekfem._collective import on_first_rank
+from stekfem._control.settings import Settings
+from stekfem._control.stopping import REASONS
 from stekfem._errors import InputError
 from stekfem._loop.level import Level, Row
-from stekfem._loop.settings import Settings
-from stekfem._meshes.domain import bounding_box
 from stekfem._output import record, table
 from stekfem._output.folder import Folder
-from stekfem._problems.problem import Problem
-from stekfem._spaces import forms
-
-
-@dataclass(frozen=True)
-class Step:
-    """One mesh of a run. It holds numbers only.
-
-    Attributes:
-        dofs: The number of unknowns.
-        cells: The number of cells.
-        eigenvalues: Those asked for. Each keeps its column from step to step.
-        errors: Their absolute error bars.
-        estimator: η, the root of the sum of their squared estimators, with b(u, u) = 1.
-        seconds: Since the run began.
-        phases: The seconds spent on this mesh in each phase.
-        iterations: The smoothing steps or Krylov iterations for one vector; 0 where a factorisation served.
-        imbalance: The largest rank's number of cells over the mean.
-        bounds: The enclosures, as rows (lower, upper), if they were asked for.
-    """
-
-    dofs: int
-    cells: int
-    eigenvalues: np.ndarray
-    errors: np.ndarray
-    estimator: float
-    seconds: float
-    phases: dict[str, float]
-    iterations: int
-    imbalance: float
-    bounds: np.ndarray | None
+from stekfem._output.report import Report, Step
+from stekfem._statements.statement import Statement
 
 
 class Result:
@@ -70,40 +39,33 @@ class Result:
         settings: The options of the run, with the defaults filled in.
     """
 
-    def __init__(self, problem: Problem, settings: Settings, level: Level) -> None:
-        row = level.rows[-1]
-        self._problem, self._domain, self._first_number = problem, level.domain, settings.first + 1
-        self.history = tuple(_step(earlier, row.wanted, problem) for earlier in level.rows)
-        latest = self.history[-1]
+    def __init__(self, report: Report) -> None:
+        self._report, self.history, latest = report, report.history, report.latest
         self.eigenvalues, self.errors, self.bounds = latest.eigenvalues, latest.errors, latest.bounds
         self.dofs, self.seconds = latest.dofs, latest.seconds
-        self.multiplicities = _multiplicities(row)
-        self.frequencies = problem._frequencies(self.eigenvalues)
-        self.stopped, self.converged = level.stopped, level.stopped == "tolerance"
-        self.settings = asdict(settings)
-        self.mesh = level.functions.mesh
-        self.eigenfunctions, self.adjoints = _functions(level, self._first_number)
+        self.multiplicities, self.frequencies = report.multiplicities, report.frequencies
+        self.stopped, self.converged, self.settings = report.stopped, report.converged, report.settings
+        self.mesh, self.eigenfunctions, self.adjoints = report.mesh, report.eigenfunctions, report.adjoints
         cells = fem.functionspace(self.mesh, ("DG", 0))
         self.indicators = fem.Function(cells, name="indicators")
-        self.indicators.x.array[cells.dofmap.list[: len(level.indicators), 0]] = level.indicators
+        self.indicators.x.array[cells.dofmap.list[: len(report.indicators), 0]] = report.indicators
         self.indicators.x.scatter_forward()
-        self._indicators, self._complex = level.indicators, np.iscomplexobj(level.coefficients)
 
     def __repr__(self) -> str:
-        return table.as_text(self)
+        return table.as_text(self._report)
 
     def _repr_html_(self) -> str:
-        return table.as_html(self)
+        return table.as_html(self._report)
 
     def to_json(self) -> str:
         """The record that `--json` prints."""
-        return record.as_json(self)
+        return record.as_json(self._report)
 
     def save(self, folder: str | os.PathLike) -> None:
         """Write the files of `--output`. Collective."""
         target = Folder(folder, self.mesh.comm)
-        target.write_data(self)
-        target.write_pictures(self)
+        target.write_data(self._report)
+        target.write_pictures(self._report)
 
     def plot(self, path: str | os.PathLike | None = None, *, modes: Sequence[int] | None = None) -> None:
         """Draw eigenfunctions on the screen, or into an image file. Collective.
@@ -117,27 +79,52 @@ class Result:
         available = range(len(self.eigenvalues))
         if modes is not None and (len(modes) == 0 or any(mode not in available for mode in modes)):
             raise InputError(f"modes must be positions from 0 to {available[-1]}, not {modes!r}")
-        plot_modes(self, available[:12] if modes is None else modes, path)
+        plot_modes(self._report, modes, path)
 
     def plot_mesh(self, path: str | os.PathLike | None = None) -> None:
         """Draw the mesh beside its error indicators. Collective."""
         from stekfem._output.pictures import plot_mesh
 
-        plot_mesh(self, path)
+        plot_mesh(self._report, path)
 
     def plot_convergence(self, path: str | os.PathLike | None = None) -> None:
         """Draw the error bars against the number of unknowns. Collective."""
         from stekfem._output.convergence import plot_convergence
 
-        on_first_rank(self.mesh.comm, lambda: plot_convergence(self, path))
+        on_first_rank(self.mesh.comm, lambda: plot_convergence(self._report, path))
 
 
-def _step(row: Row, wanted: np.ndarray, problem: Problem) -> Step:
+def report_of(statement: Statement, settings: Settings, level: Level) -> Report:
+    """Collective."""
+    row = level.rows[-1]
+    history = tuple(_step(earlier, row.wanted, statement) for earlier in level.rows)
+    fields = level.eigenfunctions(row.wanted)
+    eigenfunctions, adjoints = fields.with_adjoints(settings.first + 1)
+    return Report(
+        equation=statement.equation,
+        parameters=statement.parameters,
+        settings=settings.as_options(),
+        first_number=settings.first + 1,
+        history=history,
+        multiplicities=_multiplicities(row),
+        frequencies=statement.frequencies(history[-1].eigenvalues),
+        stopped=level.stopped,
+        reason=REASONS.get(level.stopped or "", "the run goes on"),
+        domain=level.domain,
+        eigenfunctions=eigenfunctions,
+        adjoints=adjoints,
+        indicators=level.indicators,
+        complex=np.iscomplexobj(fields.coefficients),
+        held=bool(statement.fixed),
+    )
+
+
+def _step(row: Row, wanted: np.ndarray, statement: Statement) -> Step:
     wanted = wanted if wanted.max() < len(row.values) else row.wanted
     return Step(
         dofs=row.dofs,
         cells=row.cells,
-        eigenvalues=row.values[wanted].astype(complex if problem._by_distance else float),
+        eigenvalues=row.values[wanted].astype(complex if statement.by_distance else float),
         errors=row.errors[wanted],
         estimator=float(np.sqrt(row.estimators[wanted].sum())),
         seconds=row.seconds,
@@ -153,27 +140,3 @@ def _multiplicities(row: Row) -> np.ndarray:
     # A neighbour that was not asked for may have a far wider bar, which says nothing of this eigenvalue.
     reach = errors + np.minimum(row.errors, 10 * errors + 1e-10 * np.abs(values))
     return np.count_nonzero(np.abs(values - row.values) <= reach, axis=1)
-
-
-def _functions(level: Level, first_number: int) -> tuple[list[fem.Function], list[fem.Function]]:
-    """The eigenfunctions and their adjoints. Collective."""
-    space, comm = level.functions, level.functions.mesh.comm
-    # The sign makes b(u, g) positive, for a bump g at a point that no symmetry of the domain singles out.
-    low, high = bounding_box(space.mesh)
-    points = space.tabulate_dof_coordinates()[: len(level.loads), : len(low)]
-    offsets = (points - low) / (high - low) - np.array([0.137, 0.071, 0.293])[: len(low)]
-    moments = total(comm, 1 / (0.01 + np.sum(offsets**2, axis=1)) @ level.loads)
-    phases = np.where(moments == 0, 1, np.sign(moments.conj()))
-    norms = np.sqrt(column_products(comm, level.coefficients.conj(), level.loads).real)
-
-    def functions(block: np.ndarray, suffix: str) -> list[fem.Function]:
-        return [
-            forms.fill(fem.Function(space, name=f"mode_{number}{suffix}", dtype=default_scalar_type), column)
-            for number, column in enumerate(block.T, start=first_number)
-        ]
-
-    primal = functions(level.coefficients * (phases / norms), "")
-    if not np.iscomplexobj(level.coefficients):
-        return primal, primal
-    # The matrices are complex symmetric, so the adjoint eigenfunction is the conjugate of the primal one.
-    return primal, functions((level.coefficients * (norms / phases)).conj(), "_adjoint")

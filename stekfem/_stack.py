@@ -3,6 +3,7 @@
 import re
 from functools import cache
 
+VERSION = "0.1.0"
 _REMEDY = (
     "On Linux x86-64 run `make setup` in the checkout, or `pip install '.[complex]'` (or '.[real]') in a new "
     "environment. Elsewhere use the Docker image, or install DOLFINx 0.11 with petsc4py and slepc4py."
@@ -36,10 +37,8 @@ def versions() -> dict[str, str]:
     from petsc4py import PETSc
     from slepc4py import SLEPc
 
-    from stekfem import __version__
-
     return {
-        "stekfem": __version__,
+        "stekfem": VERSION,
         "python": platform.python_version(),
         "numpy": numpy.__version__,
         "dolfinx": dolfinx.__version__,

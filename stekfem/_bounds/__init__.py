@@ -4,33 +4,37 @@ from stekfem._bounds.plate import PlateEnclosure
 from stekfem._bounds.steklov import SteklovEnclosure
 from stekfem._errors import InputError
 from stekfem._estimates.assessment import Estimate, Goal
-from stekfem._problems.plate import CLAMPED, Plate
-from stekfem._problems.problem import Problem
+from stekfem._problems.plate import CLAMPED, PlateStatement
 from stekfem._problems.second_order import STEKLOV
-from stekfem._problems.steklov import Steklov
+from stekfem._problems.steklov import SteklovStatement
+from stekfem._statements.statement import Statement
 
 
-def check_hypotheses(problem: Problem) -> None:
+def check_hypotheses(statement: Statement) -> None:
     """Refuse by name whatever the theorems do not cover."""
-    if isinstance(problem, Steklov):
+    if isinstance(statement, SteklovStatement):
         uncovered = {
-            "Dirichlet or Neumann parts": problem._conditions != {STEKLOV},
-            "a reaction that varies": problem._reaction.number is None,
-            "a diffusion or weight other than 1": problem._diffusion.number != 1 or problem._weight.number != 1,
+            "Dirichlet or Neumann parts": statement.conditions != {STEKLOV},
+            "a reaction that varies": statement.reaction.number is None,
+            "a diffusion or weight other than 1": statement.diffusion.number != 1 or statement.weight.number != 1,
         }
-    elif isinstance(problem, Plate):
+    elif isinstance(statement, PlateStatement):
         uncovered = {
-            "plates in 3D": problem._domain.topology.dim == 3,
-            "simply supported or free edges": problem._conditions != {CLAMPED},
-            "buckling": problem._buckling,
+            "plates in 3D": statement.domain.topology.dim == 3,
+            "simply supported or free edges": statement.conditions != {CLAMPED},
+            "buckling": statement.buckling,
         }
     else:
-        uncovered = {"scattering" if problem._by_distance else "a problem given by its forms": True}
-    uncovered["curved domains"] = problem._domain._outline.shape is not None
+        uncovered = {"scattering" if statement.by_distance else "a problem given by its forms": True}
+    uncovered["curved domains"] = statement.domain.outline.shape is not None
     for case, arises in uncovered.items():
         if arises:
             raise InputError(f"there is no proof of bounds for {case}; without bounds you get estimated errors")
 
 
-def enclosure(problem: Problem, goal: Goal) -> Estimate:
-    return SteklovEnclosure(problem, goal) if isinstance(problem, Steklov) else PlateEnclosure(problem, goal)
+def enclosure(statement: Statement, goal: Goal) -> Estimate:
+    return (
+        SteklovEnclosure(statement, goal)
+        if isinstance(statement, SteklovStatement)
+        else PlateEnclosure(statement, goal)
+    )

@@ -11,9 +11,9 @@ from stekfem._estimates.assessment import Assessment, Goal
 from stekfem._meshes.domain import diameters, owned_cells
 from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import refine_cells, refine_uniformly
-from stekfem._problems.problem import Problem
-from stekfem._problems.system import Modes, System
 from stekfem._spaces.space import Element
+from stekfem._statements.statement import Statement
+from stekfem._statements.system import Modes, System
 
 _BESSEL_ZERO = 3.8317059702  # j₁,₁, rounded down
 _KAPPA = np.sqrt(1 / 48 + 1 / _BESSEL_ZERO**2)
@@ -22,9 +22,9 @@ MORLEY_CONSTANT = np.sqrt((_KAPPA**2 + _KAPPA) / 12) + _KAPPA / _BESSEL_ZERO
 
 
 class PlateEnclosure:
-    def __init__(self, problem: Problem, goal: Goal) -> None:
-        self._problem, self._goal = problem, goal
-        self._argyris_domain = problem._domain
+    def __init__(self, statement: Statement, goal: Goal) -> None:
+        self._statement, self._goal = statement, goal
+        self._argyris_domain = statement.domain
         self._upper = np.zeros(0)
         self._last_gain = np.inf
         self._lower = np.zeros(goal.stop)
@@ -63,10 +63,10 @@ class PlateEnclosure:
         return self._upper[: self._goal.stop] - self._lower
 
     def _improve_upper_bounds(self) -> None:
-        problem, count, wanted = self._problem, len(self._upper), slice(self._goal.start, self._goal.stop)
-        while (space := problem._space(self._argyris_domain, Element("argyris", 5))).size < 2 * count + 8:
+        statement, count, wanted = self._statement, len(self._upper), slice(self._goal.start, self._goal.stop)
+        while (space := statement.space(self._argyris_domain, Element("argyris", 5))).size < 2 * count + 8:
             self._argyris_domain = refine_uniformly(self._argyris_domain)[0]
-        system = System.assemble(problem, space, 0.0, None)
+        system = System.assemble(statement, space, 0.0, None)
         values, vectors, _ = system.polish(eigenpairs(system.pencil, count)[1][:, :count])
         upper = np.minimum(self._upper, values * (1 + 1e-10) + system.pencil.noise(vectors))
         self._last_gain, self._upper = float(((self._upper - upper) / upper)[wanted].max()), upper

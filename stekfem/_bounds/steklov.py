@@ -8,19 +8,19 @@ from stekfem._algebra.matrices import total
 from stekfem._bounds.crouzeix_raviart import CoarseBounds
 from stekfem._bounds.lehmann import lehmann
 from stekfem._estimates.assessment import ROUND_OFF, Assessment, Goal
+from stekfem._estimates.flux import Fluxes
 from stekfem._meshes.domain import bounding_box
-from stekfem._problems.flux import Fluxes
-from stekfem._problems.steklov import Steklov
-from stekfem._problems.system import Modes, System
+from stekfem._problems.steklov import SteklovStatement
+from stekfem._statements.system import Modes, System
 
 _POINCARE_SHARE = 0.1  # δ: so much of the energy goes to control ‖v‖ in the domain, which c = 0 does not
 
 
 class SteklovEnclosure:
-    def __init__(self, problem: Steklov, goal: Goal) -> None:
-        assert problem._reaction.number is not None
-        self._problem, self._goal, self._reaction = problem, goal, problem._reaction.number.real
-        self._coarse = CoarseBounds(problem._domain, self._reaction)
+    def __init__(self, statement: SteklovStatement, goal: Goal) -> None:
+        assert statement.reaction.number is not None
+        self._statement, self._goal, self._reaction = statement, goal, statement.reaction.number.real
+        self._coarse = CoarseBounds(statement.domain, self._reaction)
         self._lower = np.zeros(0)  # the best so far; they hold on every later mesh
 
     def assess(self, system: System, modes: Modes) -> Assessment:
@@ -32,7 +32,7 @@ class SteklovEnclosure:
         top = self._goal.stop + int(np.argmax(-np.diff(1 / values[self._goal.stop - 1 :].clip(min=1e-300))))
         gap, shift = values[top] - values[top - 1], -values[top] / 4
 
-        fluxes = Fluxes(self._problem, space, space.element.degree, self._length(-shift), -1 / shift)
+        fluxes = Fluxes(self._statement, space, space.element.degree, self._length(-shift), -1 / shift)
         enclosed = values[: top + 1], space.expand(vectors[:, : top + 1])
         solutions = fluxes.solve(*enclosed)
         indicators = fluxes.indicators(*enclosed, solutions) / (1 - _POINCARE_SHARE)
@@ -59,7 +59,7 @@ class SteklovEnclosure:
 
     def _length(self, gamma: float) -> float:
         """ℓ of the flux functional, from ‖v‖² ≤ (4R²/d²) ‖∇v‖² + (2R/d) ‖v‖²_∂ in a ball of radius R."""
-        low, high = bounding_box(self._problem._domain)
+        low, high = bounding_box(self._statement.domain)
         ratio = np.linalg.norm(high - low) / len(low)
         constant = max(ratio**2, ratio / gamma)
         return float(np.sqrt((1 - _POINCARE_SHARE) / (self._reaction + _POINCARE_SHARE / constant)))

@@ -1,18 +1,18 @@
-"""The command line's grammar. Text is parsed as numbers and names, never evaluated."""
+"""The command line's grammar. Problems and methods declare their own flags."""
 
 import argparse
+import importlib
 import re
+from collections.abc import Iterable
+from types import ModuleType
 from typing import NoReturn
 
-from stekfem import __version__
+from stekfem import _stack
 from stekfem._errors import InputError
+from stekfem._flags import Flag, number, real, whole
+from stekfem._registry import HOMES
 
 DOMAINS = ("square", "l-shape", "big-l-shape", "slit", "disc", "cube", "l-prism", "fichera", "ball")
-PROBLEM_OPTIONS = {
-    "steklov": ("reaction", "diffusion", "weight", "dirichlet", "neumann"),
-    "scattering": ("wavenumber", "refraction", "dirichlet", "neumann"),
-    "plate": ("clamped", "simply_supported", "free", "poisson", "buckling", "young", "thickness", "density"),
-}
 _EPILOG = """\
 examples:
   stekfem solve steklov l-shape --count 6 --tol 1e-10
@@ -30,113 +30,75 @@ class _Parser(argparse.ArgumentParser):
         raise InputError(f"{message}; see `{self.prog} --help`")
 
 
-def _real(text: str) -> float:
-    numerator, slash, denominator = text.partition("/")
+_GOAL = (
+    Flag("count", "the first N eigenvalues, repeated by multiplicity (default 6)", "N", whole),
+    Flag("index", "only the K-th, counted from 1", "K", whole),
+    Flag("tol", "relative error asked of each eigenvalue", "T", real),
+    Flag("target", "scattering: order the eigenvalues by distance from Z (default 0)", "Z", number),
+    Flag("bounds", "guaranteed lower and upper bounds; --tol applies to their width"),
+    Flag("output", "write the record, fields, mesh and pictures there", "DIR", str),
+    Flag("json", "print one JSON object and nothing else on standard output"),
+)
+_ELEMENTS = (
+    Flag("element", "plates: c0ip for auto, morley for a named method", "morley|c0ip", str),
+    Flag("degree", "element degree", "P", whole),
+    Flag("estimator", "hierarchical, residual or flux", "E", str),
+    Flag("flux_order", "Raviart-Thomas order of the flux estimator, from 0", "Q", whole),
+)
+DOMAIN_FLAGS = (Flag("size", "edge length of the first mesh of a built-in domain or polygon, such as 1/32", "H", real),)
+_MESHES = (
+    Flag("theta", "Doerfler fraction", "X", real),
+    Flag("uniform", "refine every cell"),
+    Flag("refiner", "dolfinx (default), or arrays, which is faster in large runs of a named method", "R", str),
+    Flag("grading_bound", "refine uniformly whenever h / h_min^A >= C", "C", real),
+    Flag("grading_exponent", "that A (default 0.5)", "A", real),
+    Flag("levels", "stop after L meshes", "L", whole),
+    Flag("max_dofs", "stop on the first mesh with N unknowns or more", "N", whole),
+)
+
+
+def problem_files() -> dict[str, ModuleType]:
+    """Of the problems on the command line, by their names there."""
+    homes = {name: home for name, home in HOMES.items() if home.startswith("_problems.")}
+    files = {name.lower(): importlib.import_module(f"stekfem.{home}") for name, home in homes.items()}
+    return {name: file for name, file in files.items() if hasattr(file, "FLAGS")}
+
+
+def _groups(words: list[str]) -> tuple[dict[str, Iterable[Flag]], dict[str, ModuleType]]:
+    """The flags of a solve, under their headings, and the problems. Without DOLFINx only the common flags are known."""
+    groups: dict[str, Iterable[Flag]] = {"what to find": _GOAL, "domain": DOMAIN_FLAGS}
     try:
-        return float(numerator) / (float(denominator) if slash else 1)
-    except (ValueError, ZeroDivisionError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.25, 1e-8 or 1/32") from None
+        _stack.require()
+    except ImportError as error:
+        if {"-h", "--help", "--version"}.isdisjoint(words):
+            raise InputError(str(error)) from None
+        return groups | {"elements": _ELEMENTS, "meshes": _MESHES}, {}
+    from stekfem._methods.registry import METHODS
+
+    files = problem_files()
+    # Where two problems share a flag, the one that is named gives it its meaning.
+    named = next((word for word in words if word in files), None)
+    groups |= {f"{name}: {files[name].TITLE}": files[name].FLAGS for name in sorted(files, key=lambda n: n != named)}
+    groups["method"] = (Flag("method", f"{', '.join(METHODS)}; default auto", "M", str), *_ELEMENTS)
+    groups |= {f"method {name}": recipe.flags for name, recipe in METHODS.items()}
+    return groups | {"meshes": _MESHES}, files
 
 
-def _whole(text: str) -> int:
-    number = _real(text)
-    if not number.is_integer():
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
-    return int(number)
+def _add_flags(command: argparse.ArgumentParser, groups: dict[str, Iterable[Flag]]) -> None:
+    added = set()
+    for title, flags in groups.items():
+        flags = list(flags)
+        also = ", ".join(_spelt(flag.name) for flag in flags if flag.name in added)
+        group = command.add_argument_group(title, also and f"also {also}" or None)
+        for flag in (flag for flag in flags if flag.name not in added):
+            details: dict = {"type": flag.parse, "metavar": flag.metavar} if flag.parse else {}
+            action = "append" if flag.combine else "store" if flag.parse else "store_true"
+            group.add_argument(_spelt(flag.name), help=flag.help, action=action, **details)
+            added.add(flag.name)
 
 
-def _complex(text: str) -> complex:
-    try:
-        return _real(text) if "/" in text else complex(re.sub(r"\s*([+-])\s*", r"\1", re.sub(r"[iI]\s*$", "j", text)))
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 2, 1e-3 or 4+4i") from None
-
-
-def _by_region(text: str) -> tuple[str | None, complex]:
-    region, equals, value = text.rpartition("=")
-    return region if equals else None, _complex(value)
-
-
-def _parser() -> argparse.ArgumentParser:
-    style: dict = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter, "epilog": _EPILOG}
-    top = _Parser("stekfem", description="Adaptive finite element eigenvalues with error bars.", **style)
-    top.add_argument("--version", action="version", version=f"stekfem {__version__}")
-    solve = top.add_subparsers(dest="command", required=True).add_parser(
-        "solve",
-        help="find eigenvalues to a tolerance",
-        usage="stekfem solve PROBLEM DOMAIN [options]",
-        argument_default=argparse.SUPPRESS,
-        **style,
-    )
-    solve.add_argument("problem", metavar="PROBLEM", choices=PROBLEM_OPTIONS, help=", ".join(PROBLEM_OPTIONS))
-    solve.add_argument(
-        "domain", metavar="DOMAIN", help=f"{', '.join(DOMAINS)}, a mesh file, or a file of polygon vertices"
-    )
-    flag, tag = {"action": "store_true"}, {"action": "append", "metavar": "TAG"}
-    field = {"action": "append", "type": _by_region, "metavar": "[REGION=]VALUE"}
-
-    def whole(name: str) -> dict:
-        return {"type": _whole, "metavar": name}
-
-    def real(name: str) -> dict:
-        return {"type": _real, "metavar": name}
-
-    groups: dict[str, list[tuple[str, dict, str]]] = {
-        "what to find": [
-            ("count", whole("N"), "the first N eigenvalues, repeated by multiplicity (default 6)"),
-            ("index", whole("K"), "only the K-th, counted from 1"),
-            ("tol", real("T"), "relative error asked of each eigenvalue"),
-            ("bounds", flag, "guaranteed lower and upper bounds; --tol applies to their width"),
-            ("output", {"metavar": "DIR"}, "write the record, fields, mesh and pictures there"),
-            ("json", flag, "print one JSON object and nothing else on standard output"),
-        ],
-        "steklov: -div(D grad u) + cu = 0, D du/dn = lambda rho u": [
-            ("reaction", field, "c (default 1; 0 is the classical problem)"),
-            ("diffusion", field, "D (default 1)"),
-            ("weight", field, "rho (default 1)"),
-            ("dirichlet", tag, "where u = 0; repeatable, also for scattering"),
-            ("neumann", tag, "where du/dn = 0; repeatable, also for scattering"),
-        ],
-        "scattering: Laplace u + k^2 n u = 0, du/dn + lambda u = 0": [
-            ("wavenumber", real("K"), "k (default 1)"),
-            ("refraction", field, "n, such as 4+4i (default 1)"),
-            ("target", {"type": _complex, "metavar": "Z"}, "order the eigenvalues by distance from Z (default 0)"),
-        ],
-        "plate: Laplace^2 u = lambda u": [
-            ("element", {"metavar": "morley|c0ip"}, "default: c0ip for auto, morley for a named method"),
-            ("clamped", tag, "clamped edges (the default); TAG may be 'all' for the rest"),
-            ("simply-supported", tag, "simply supported edges"),
-            ("free", tag, "free edges"),
-            ("poisson", real("NU"), "Poisson's ratio (default 0)"),
-            ("buckling", flag, "Laplace^2 u = -lambda Laplace u"),
-            ("young", real("E"), "Young's modulus; with --thickness, --density and --poisson it gives Hz"),
-            ("thickness", real("T"), "in metres"),
-            ("density", real("RHO"), "in kg/m^3"),
-        ],
-        "method": [
-            ("method", {"metavar": "M"}, "auto (default), direct, inverse, shifted, fixed-shift, multilevel, cascadic"),
-            ("degree", whole("P"), "element degree"),
-            ("estimator", {"metavar": "E"}, "hierarchical, residual or flux"),
-            ("flux-order", whole("Q"), "Raviart-Thomas order of the flux estimator, from 0"),
-            ("freeze-after", whole("L"), "fixed-shift: the mesh, from 0, whose eigenvalues stay the shifts"),
-            ("drift", flag, "inverse: leave the lower modes out, and drift to the first eigenvalue"),
-            ("smoother", {"metavar": "S"}, "cascadic: cg (default), jacobi or ssor"),
-        ],
-        "meshes": [
-            ("size", real("H"), "edge length of the first mesh of a built-in domain or polygon, such as 1/32"),
-            ("theta", real("X"), "Doerfler fraction"),
-            ("uniform", flag, "refine every cell"),
-            ("grading-bound", real("C"), "refine uniformly whenever h / h_min^A >= C"),
-            ("grading-exponent", real("A"), "that A (default 0.5)"),
-            ("levels", whole("L"), "stop after L meshes"),
-            ("max-dofs", whole("N"), "stop on the first mesh with N unknowns or more"),
-        ],
-    }
-    for title, options in groups.items():
-        group = solve.add_argument_group(title)
-        for name, details, text in options:
-            group.add_argument(f"--{name}", help=text, **details)
-    return top
+def _spelt(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
 def parse(words: list[str]) -> dict:
@@ -148,16 +110,27 @@ def parse(words: list[str]) -> dict:
             joined[-1] += f"={word}"
         else:
             joined.append(word)
-    given = vars(_parser().parse_args(joined))
+    style: dict = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter, "epilog": _EPILOG}
+    top = _Parser("stekfem", description="Adaptive finite element eigenvalues with error bars.", **style)
+    top.add_argument("--version", action="version", version=f"stekfem {_stack.VERSION}")
+    solve = top.add_subparsers(dest="command", required=True).add_parser(
+        "solve",
+        help="find eigenvalues to a tolerance",
+        usage="stekfem solve PROBLEM DOMAIN [options]",
+        argument_default=argparse.SUPPRESS,
+        **style,
+    )
+    groups, files = _groups(words) if "solve" in words else ({}, {})
+    solve.add_argument("problem", metavar="PROBLEM", choices=files or None, help=", ".join(files))
+    solve.add_argument("domain", metavar="DOMAIN", help=f"{', '.join(DOMAINS)}, or a file")
+    _add_flags(solve, groups)
+    given = vars(top.parse_args(joined))
     del given["command"]
-    own = PROBLEM_OPTIONS[given["problem"]]
-    for name in given:
-        if name not in own and any(name in options for options in PROBLEM_OPTIONS.values()):
-            offered = ", ".join(f"--{option}" for option in own)
-            raise InputError(f"--{name} does not apply to {given['problem']}, which takes {offered}".replace("_", "-"))
-    for name in {"reaction", "diffusion", "weight", "refraction"} & set(given):
-        values = dict(given[name])
-        if len(values) < len(given[name]) or None in values and len(values) > 1:
-            raise InputError(f"give --{name} one VALUE, or one REGION=VALUE for each region")
-        given[name] = values.get(None, values)
+    own = {flag.name: flag for flag in files[given["problem"]].FLAGS}
+    for name, value in given.items():
+        if name not in own and any(flag.name == name for file in files.values() for flag in file.FLAGS):
+            offered = ", ".join(map(_spelt, own))
+            raise InputError(f"{_spelt(name)} does not apply to {given['problem']}, which takes {offered}")
+        if name in own and own[name].combine:
+            given[name] = own[name].combine(name, value)
     return given

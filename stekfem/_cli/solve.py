@@ -4,25 +4,22 @@ import logging
 import os
 import sys
 import time
-from typing import cast
+from dataclasses import replace
 
 from mpi4py import MPI
 
 from dolfinx.mesh import Mesh
 
 from stekfem import domains
-from stekfem._api import Options, checked
-from stekfem._cli.arguments import DOMAINS, PROBLEM_OPTIONS
+from stekfem._api import checked
+from stekfem._cli.arguments import DOMAINS, problem_files
+from stekfem._control.resources import Stopwatch
 from stekfem._errors import InputError
 from stekfem._loop.loop import falls_short, run
-from stekfem._loop.resources import Stopwatch
+from stekfem._output import record, table
 from stekfem._output.folder import Folder
-from stekfem._problems.plate import Plate
-from stekfem._problems.scattering import Scattering
-from stekfem._problems.steklov import Steklov
-from stekfem._result import Result
-
-_PROBLEMS = {"steklov": Steklov, "scattering": Scattering, "plate": Plate}
+from stekfem._result import report_of
+from stekfem._statements.statement import statement_of
 
 
 def _domain(name: str, size: float | None) -> Mesh:
@@ -38,10 +35,11 @@ def solve(given: dict) -> int:
     comm, begun = MPI.COMM_WORLD, time.perf_counter()
     kind, name, size = given.pop("problem"), given.pop("domain"), given.pop("size", None)
     as_json, output = given.pop("json", False), given.pop("output", None)
-    parameters = {key: given.pop(key) for key in PROBLEM_OPTIONS[kind] if key in given}
-    problem = _PROBLEMS[kind](_domain(name, size), **parameters)
-    problem._parameters |= {"domain": name, "size": size}
-    settings = checked(problem, cast(Options, given))
+    file = problem_files()[kind]
+    arguments = {flag.name: given.pop(flag.name) for flag in file.FLAGS if flag.name in given}
+    statement = statement_of(getattr(file, kind.capitalize())(_domain(name, size), **arguments))
+    statement = replace(statement, parameters={**statement.parameters, "domain": name, "size": size})
+    settings = checked(statement, given)
     folder = None if output is None else Folder(output, comm)
 
     logger = logging.getLogger("stekfem")
@@ -49,26 +47,26 @@ def solve(given: dict) -> int:
     logger.setLevel(logging.INFO)
     logger.propagate = False
     if comm.rank == 0:
-        print(f"{problem._equation} on {name}", file=sys.stderr if as_json else sys.stdout, flush=True)
+        print(f"{statement.equation} on {name}", file=sys.stderr if as_json else sys.stdout, flush=True)
 
     watch, unsaved = Stopwatch(comm, begun), None
     with watch.deferring_interrupts():
-        for level in run(problem, settings, watch):
+        for level in run(statement, settings, watch):
             if folder is not None and not level.stopped:
                 try:
-                    folder.write_data(Result(problem, settings, level))
+                    folder.write_data(report_of(statement, settings, level))
                 except InputError as error:  # the numbers are still worth printing
                     folder, unsaved = None, error
             last = level if level.stopped else None
             del level  # or it would keep its mesh while the next two are built
         assert last is not None
-        result = Result(problem, settings, last)
+        report = report_of(statement, settings, last)
         if comm.rank == 0:
-            print(result.to_json() if as_json else result, flush=True)
+            print(record.as_json(report) if as_json else table.as_text(report), flush=True)
         if folder is not None:
-            folder.write_data(result)
+            folder.write_data(report)
     if unsaved is not None:
         raise unsaved
-    if folder is not None and result.stopped != "interrupted":
-        folder.write_pictures(result)
+    if folder is not None and report.stopped != "interrupted":
+        folder.write_pictures(report)
     return 3 if falls_short(last, settings) else 0

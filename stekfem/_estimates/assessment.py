@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from stekfem._algebra.pencil import ordering_keys
-from stekfem._problems.system import Modes, System
+from stekfem._statements.statement import Statement
+from stekfem._statements.system import Modes, System
 
 # Of an eigenvalue, relative, by the order of the problem. Polished values are good to a fraction of this.
 ROUND_OFF = {2: 1e-13, 4: 1e-11}
@@ -25,6 +26,7 @@ class Assessment:
     bounds: Guaranteed enclosures, as (modes, 2).
     limits: Errors that the estimate itself needs the modes to reach.
     forced: Cells to refine whatever their indicators.
+    lost: Whether a value has left its place in the spectrum.
     """
 
     values: np.ndarray
@@ -37,6 +39,7 @@ class Assessment:
     bounds: np.ndarray | None = None
     limits: np.ndarray | float = np.inf
     forced: np.ndarray | None = None
+    lost: bool = False
 
 
 class Estimate(Protocol):
@@ -102,3 +105,9 @@ def matching(previous: np.ndarray, values: np.ndarray) -> np.ndarray:
 def saturation(degree: int, richer: int, exponent: np.ndarray | float = 0.5) -> np.ndarray:
     """The error over the part of it that a richer degree removes, where the error falls like p^(−4α)."""
     return 1 / (1 - (degree / richer) ** (4 * np.asarray(exponent)))
+
+
+def round_off_floors(statement: Statement, values: np.ndarray, shift: complex) -> np.ndarray:
+    """Without a definite a, eigenvalues may be small differences of large terms."""
+    least = 0 if statement.definite else np.abs(values - shift).min()
+    return ROUND_OFF[statement.order] * np.maximum(np.abs(values), least)

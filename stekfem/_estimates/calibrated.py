@@ -9,23 +9,23 @@ import numpy as np
 
 from stekfem._algebra.matrices import total
 from stekfem._estimates.assessment import ROUND_OFF, Assessment, Goal, matching
+from stekfem._estimates.flux import Fluxes
 from stekfem._meshes.domain import misplaced_shares
-from stekfem._problems.flux import Fluxes
 from stekfem._problems.second_order import SecondOrder
-from stekfem._problems.system import Modes, System
+from stekfem._statements.system import Modes, System
 
 type Indicators = Callable[[System, np.ndarray, np.ndarray], np.ndarray]
 
-_MARGIN = 2.5
-_MEMORY = 3
+_MARGIN = 2.5  # on the test problems the constant grew by up to 2 after it was measured
+_MEMORY = 3  # meshes; a bisection pattern repeats within so many
 _FALLS = (2.5, 10.0)  # of η², over which the constant is measured
 
 
 def flux_indicators(order: int) -> Indicators:
     def indicators(system: System, values: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-        problem = system.problem
-        assert isinstance(problem, SecondOrder)
-        fluxes = Fluxes(problem, system.space, order, problem._length, problem._length)
+        statement = system.statement
+        assert isinstance(statement, SecondOrder)
+        fluxes = Fluxes(statement, system.space, order, statement.length, statement.length)
         coefficients = system.space.expand(vectors)
         return fluxes.indicators(values, coefficients, fluxes.solve(values, coefficients))
 
@@ -55,9 +55,9 @@ class Calibrated:
         # Modes that are clear of the wanted ones need no more attention.
         assessed = np.flatnonzero(self._goal.clearances(values) <= errors)
         indicators = self._indicators(system, values[assessed], modes.vectors[:, assessed])
-        straightened = system.space.domain._outline.shape is not None and not system.space.curved
+        straightened = system.space.domain.outline.shape is not None and not system.space.curved
         if straightened:  # a polygon in place of a curved domain costs as much as the element does, unseen
-            relative = system.problem._order * misplaced_shares(system.space.domain)
+            relative = system.statement.order * misplaced_shares(system.space.domain)
             indicators += np.outer(relative, np.abs(values[assessed]))
         estimators = np.zeros(len(values))
         estimators[assessed] = total(system.space.comm, indicators.sum(axis=0))
@@ -69,7 +69,7 @@ class Calibrated:
             values = self._polished(system, modes)
             # What the matrix's rounding did to the value it does, squared, to the polished one.
             scales = np.abs(values - system.pencil.shift)
-            floors = np.minimum(floors, ROUND_OFF[system.problem._order] * scales + 100 * floors**2 / scales)
+            floors = np.minimum(floors, ROUND_OFF[system.statement.order] * scales + 100 * floors**2 / scales)
         constants = np.array([self._constant(j, values[j], estimators[j], floors[j]) for j in assessed.tolist()])
         # One mode's constant may be small by chance, where errors of both signs cancel.
         constants = _MARGIN * np.maximum(constants, np.median(constants) / 2)

@@ -10,13 +10,14 @@ from stekfem._algebra.factors import Factor
 from stekfem._algebra.matrices import column_products, gram, total
 from stekfem._algebra.pencil import Pencil, quotients
 from stekfem._errors import Breakdown
-from stekfem._estimates.assessment import ROUND_OFF, Assessment, matching, saturation
-from stekfem._problems.system import Modes, System
-from stekfem._spaces.space import Element
+from stekfem._estimates.assessment import ROUND_OFF, Assessment, matching, round_off_floors, saturation
+from stekfem._spaces.space import Element, Space
 from stekfem._spaces.transfer import change_degree
+from stekfem._statements.system import Modes, System
 
-_MARGIN = 1.4
+_MARGIN = 1.4  # the least that kept every bar above the true error on the test polygons
 _CURVED_SHARE = 0.2  # the values are those of the richer geometry, which is far closer than the difference
+_LARGEST_FACTOR = 100  # a larger measured one comes from modes that changed places
 
 
 def richer_degree(degree: int, dimension: int) -> int:
@@ -28,51 +29,30 @@ class Hierarchical:
         self._previous: tuple[np.ndarray, np.ndarray] | None = None
 
     def assess(self, system: System, modes: Modes) -> Assessment:
-        space, problem, pencil = system.space, system.problem, system.pencil
-        degree, round_off = space.element.degree, ROUND_OFF[problem._order]
-        element = Element(space.element.family, richer_degree(degree, space.mesh.topology.dim))
-        rich = System.assemble(problem, problem._space(space.domain, element), pencil.shift, pencil.target)
-        rich = rich.with_shift_below()
-        values, vectors, residuals = rich.polish(change_degree(space, rich.space, modes.vectors))
-        if pencil.target is not None:
-            order = matching(modes.values, values)
-            values, vectors, residuals = values[order], vectors[:, order], residuals[:, order]
+        rich, values, vectors, residuals = _enriched(system, modes)
+        corrections, changes = _corrections(rich, values, vectors, residuals)
+        comm, degrees = system.space.comm, (system.space.element.degree, rich.space.element.degree)
+        energies = np.abs(column_products(comm, corrections.conj(), residuals))
+        shares = _shares(system.space, rich, corrections)
 
-        with Factor(rich.pencil.shifted(rich.pencil.shift)) as factor:
-            duals = rich.pencil.mass @ vectors
-            corrections = _beside(space.comm, vectors, duals, factor.solve(residuals))
-            # A second step finds the error in the next few modes, which the shifted inverse underrates.
-            smoothed = _beside(space.comm, vectors, duals, factor.solve(rich.pencil.mass @ corrections))
-        changes = _changes(rich.pencil, values, residuals, np.hstack([corrections, smoothed]))
-        if not np.isfinite(changes).all():
-            raise Breakdown("round-off overwhelmed the error estimate")
-
-        # What the lower degree can represent of a correction is pollution from elsewhere, and no guide to refinement.
-        lower = change_degree(space, rich.space, change_degree(rich.space, space, corrections))
-        indicators = rich.energies(corrections - lower)
-        indicators /= total(space.comm, indicators.sum(axis=0)).clip(min=1e-300)
-        energies = np.abs(column_products(space.comm, corrections.conj(), residuals))
-        unseen = total(space.comm, _unseen_shares(system, element.degree, len(indicators)) @ indicators) * energies
-        indicators *= _MARGIN * saturation(degree, element.degree, _weakest_exponents(system, len(indicators)))[:, None]
-        factors = np.maximum(
-            total(space.comm, indicators.sum(axis=0)), self._observed_factors(values, changes, round_off)
-        )
-        # Complex errors from different places may cancel in the change, though not in what it misses.
-        errors = np.maximum(factors * changes, (changes + unseen) * (pencil.target is not None))
+        # The richer space removes only a part of the error: the less, the stronger the singularity.
+        indicators = shares * _MARGIN * saturation(*degrees, _weakest_exponents(system, len(shares)))[:, None]
+        foreseen = total(comm, indicators.sum(axis=0))
+        factors = np.maximum(foreseen, self._observed_factors(values, changes, ROUND_OFF[system.statement.order]))
+        errors = factors * changes
+        if system.pencil.target is not None:  # complex errors may cancel in the change, though not in what it misses
+            unseen = total(comm, _unseen_shares(system, degrees[1], len(shares)) @ shares) * energies
+            errors = np.maximum(errors, changes + unseen)
 
         # The two degrees see a curved boundary and a varying coefficient differently.
-        inconsistency = (np.abs(values - modes.values) - pencil.noise(modes.vectors)).clip(min=0)
-        inconsistency *= _MARGIN if problem._has_sampled_coefficients else _CURVED_SHARE
-        floors = round_off * np.abs(values)
-        if not problem._definite:  # its eigenvalues may be small differences of large terms
-            floors = np.maximum(floors, round_off * np.abs(values - pencil.shift).min())
+        inconsistency = (np.abs(values - modes.values) - system.pencil.noise(modes.vectors)).clip(min=0)
+        inconsistency *= _MARGIN if system.statement.sampled else _CURVED_SHARE
         # A mode that others are about to overtake has a wide bar, but needs no refinement of its own.
-        own = np.minimum(errors, 2 * factors * energies) + inconsistency
-        indicators *= own / total(space.comm, indicators.sum(axis=0)).clip(min=1e-300)
-        modes = replace(modes, values=values, vectors=change_degree(rich.space, space, vectors))
-        return Assessment(
-            values, errors + inconsistency + floors, floors, modes, energies, indicators, np.arange(len(values))
-        )
+        indicators *= (np.minimum(errors, 2 * factors * energies) + inconsistency) / foreseen.clip(min=1e-300)
+        floors = round_off_floors(system.statement, values, system.pencil.shift)
+        modes = replace(modes, values=values, vectors=change_degree(rich.space, system.space, vectors))
+        errors += inconsistency + floors
+        return Assessment(values, errors, floors, modes, energies, indicators, np.arange(len(values)))
 
     def _observed_factors(self, values: np.ndarray, changes: np.ndarray, round_off: float) -> np.ndarray:
         """How far the last refinement moved each value for the change foreseen: this reveals unknown singularities."""
@@ -86,23 +66,56 @@ class Hierarchical:
             telling &= drop > 10 * round_off * np.abs(values[common])
             np.divide(_MARGIN * np.abs(old_values[common] - values[common]), drop, out=factors[common], where=telling)
         self._previous = values, changes
-        return factors.clip(max=100)
+        return factors.clip(max=_LARGEST_FACTOR)
+
+
+def _enriched(system: System, modes: Modes) -> tuple[System, np.ndarray, np.ndarray, np.ndarray]:
+    """The richer system, and in it the modes' values, vectors and residuals."""
+    space, statement, pencil = system.space, system.statement, system.pencil
+    element = Element(space.element.family, richer_degree(space.element.degree, space.mesh.topology.dim))
+    rich = System.assemble(statement, statement.space(space.domain, element), pencil.shift, pencil.target)
+    values, vectors, residuals = rich.polish(change_degree(space, rich.space, modes.vectors))
+    order = slice(None) if pencil.target is None else matching(modes.values, values)
+    return rich.with_shift_below(), values[order], vectors[:, order], residuals[:, order]
+
+
+def _corrections(
+    rich: System, values: np.ndarray, vectors: np.ndarray, residuals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """What the richer space adds to each vector, and how far that moves its value."""
+    pencil = rich.pencil
+    with Factor(pencil.shifted(pencil.shift)) as factor:
+        duals = pencil.mass @ vectors
+        corrections = _beside(pencil.comm, vectors, duals, factor.solve(residuals))
+        # A second step finds the error in the next few modes, which the shifted inverse underrates.
+        smoothed = _beside(pencil.comm, vectors, duals, factor.solve(pencil.mass @ corrections))
+    changes = _changes(pencil, values, residuals, np.hstack([corrections, smoothed]))
+    if not np.isfinite(changes).all():
+        raise Breakdown("round-off overwhelmed the error estimate")
+    return corrections, changes
+
+
+def _shares(space: Space, rich: System, corrections: np.ndarray) -> np.ndarray:
+    """Each cell's share of each correction. What the lower degree holds of it is pollution from elsewhere."""
+    lower = change_degree(space, rich.space, change_degree(rich.space, space, corrections))
+    energies = rich.energies(corrections - lower)
+    return energies / total(space.comm, energies.sum(axis=0)).clip(min=1e-300)
 
 
 def _weakest_exponents(system: System, cells: int) -> np.ndarray:
     """For each cell, α of its strongest corner singularity, and at most a crack's, for those that nobody announced."""
-    data = system.space.domain._data
+    data = system.space.domain.data
     # With an interior penalty the richer degree removes more: its non-conformity works against its error.
     regular = 1.0 if system.space.element.family == "c0ip" else 0.5
-    if "exponents" not in data.corners:
-        return np.full(cells, 0.3 if "conditions" in data.facets else regular)
-    exponents = data.corners["exponents"][:cells]
+    if data.exponents is None:
+        return np.full(cells, 0.3 if data.conditions is not None else regular)
+    exponents = data.exponents[:cells]
     return np.where((exponents > 0) & (exponents < 0.5), exponents, regular).min(axis=1, initial=regular)
 
 
 def _unseen_shares(system: System, richer: int, cells: int) -> np.ndarray:
     """For each cell, the error that the richer degree leaves over that which it removes, with the margin."""
-    exponents = system.space.domain._data.corners.get("exponents")
+    exponents = system.space.domain.data.exponents
     if exponents is None:
         return np.ones(cells)
     weakest = np.where(exponents > 0, exponents, 1)[:cells].min(axis=1, initial=1)

@@ -1,15 +1,16 @@
 """What is kept of one finished mesh."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from dolfinx import fem
 
-from stekfem._algebra.matrices import column_products
-from stekfem._estimates.assessment import Assessment, Goal
+from stekfem._estimates.assessment import Assessment
 from stekfem._meshes.domain import Domain, total_cells
 from stekfem._meshes.refinement import imbalance
-from stekfem._problems.system import System
+from stekfem._spaces.eigenfunctions import Eigenfunctions
+from stekfem._statements.statement import Statement
+from stekfem._strategies.strategy import Solution
 
 
 @dataclass(frozen=True)
@@ -35,51 +36,46 @@ class Level:
 
     Attributes:
         rows: Of this mesh and all before it.
-        coefficients: Of the wanted eigenfunctions, with b(uᵢ, conj uⱼ) = δᵢⱼ.
-        loads: The matrix of b times these.
+        eigenfunctions: Makes those at some positions among the carried modes. Collective.
         indicators: The wanted modes' squared indicators, summed, on each owned cell.
         stopped: A key of `stopping.REASONS`, or None while the run goes on.
     """
 
     rows: tuple[Row, ...]
     domain: Domain
-    functions: fem.FunctionSpace
-    coefficients: np.ndarray
-    loads: np.ndarray
+    degree: int
+    eigenfunctions: Callable[[np.ndarray], Eigenfunctions]
     indicators: np.ndarray
     stopped: str | None
 
 
 def record(
     earlier: tuple[Row, ...],
-    system: System,
+    statement: Statement,
+    solution: Solution,
     assessment: Assessment,
-    goal: Goal,
     lap: tuple[float, dict[str, float]],
     stopped: str | None,
 ) -> Level:
     """Collective."""
-    space, problem = system.space, system.problem
+    goal, domain = solution.goal, solution.domain
     values, errors, wanted = assessment.values, assessment.errors, goal.wanted(assessment.values)
-    if problem._semidefinite and not problem._definite:
+    if statement.semidefinite and not statement.definite:
         # Constants and rigid motions. The true value lies between 0 and the top of the bar.
         zeros = np.abs(values) < 1e-6 * goal.scales(values, errors)
         values, errors = np.where(zeros, 0.0, values), errors + zeros * np.abs(values)
-    coefficients = space.expand(assessment.modes.vectors[:, wanted])
-    loads = system.full_mass @ coefficients
-    estimators = assessment.estimators.copy()
-    estimators[wanted] /= column_products(space.comm, coefficients.conj(), loads).real  # the papers take b(u, u) = 1
+    eigenfunctions, squares = solution.fields(assessment.modes.vectors)
     row = Row(
-        space.size,
-        total_cells(space.domain),
-        problem._sign * values + 0.0,
+        solution.dofs,
+        total_cells(domain),
+        statement.sign * values + 0.0,
         errors,
-        estimators,
+        assessment.estimators / squares,  # the papers take b(u, u) = 1
         assessment.bounds,
         wanted,
         assessment.modes.iterations,
-        imbalance(space.domain),
+        imbalance(domain),
         *lap,
     )
     indicators = assessment.indicators[:, np.isin(assessment.assessed, wanted)].sum(axis=1)
-    return Level((*earlier, row), space.domain, space.functions, coefficients, loads, indicators, stopped)
+    return Level((*earlier, row), domain, solution.degree, eigenfunctions, indicators, stopped)

@@ -41,6 +41,10 @@ class Origins:
             return array
         return np.concatenate([array, *self._comm.alltoall([array[rows] for rows in self._requested])])
 
+    def fetch(self, array: np.ndarray) -> np.ndarray:
+        """The row of each new cell."""
+        return self.table(array)[self.row]
+
     def gathered(self, values: np.ndarray) -> np.ndarray:
         """The reverse of `table`: for each row, the sum of the values of the new owned cells that took it."""
         sums = np.zeros((max(self._table_size, self.row.max(initial=0) + 1), *values.shape[1:]))
@@ -97,13 +101,17 @@ class Ancestry(Origins):
 
     def inherit(self, data: CellData) -> CellData:
         return CellData(
-            cells={name: self.table(values)[self.row] for name, values in data.cells.items()},
-            facets={name: self._on_entities(values, facets=True) for name, values in data.facets.items()},
-            corners={name: self._on_entities(values, facets=False) for name, values in data.corners.items()},
-            fields={name: self._field(field) for name, field in data.fields.items()},
+            regions=None if data.regions is None else self.fetch(data.regions),
+            parts=None if data.parts is None else self.on_entities(data.parts, facets=True),
+            conditions=None if data.conditions is None else self.on_entities(data.conditions, facets=True),
+            exponents=None if data.exponents is None else self.on_entities(data.exponents, facets=False),
+            shape=data.shape and self._field(data.shape),
+            coefficients=tuple(map(self._field, data.coefficients)),
+            sources=None if data.sources is None else self.fetch(data.sources),
         )
 
-    def _on_entities(self, values: np.ndarray, facets: bool) -> np.ndarray:
+    def on_entities(self, values: np.ndarray, facets: bool) -> np.ndarray:
+        """From a value for each facet, or vertex, of the parents; 0 at the new ones."""
         table = self.table(values)
         cells = np.flatnonzero(table.any(axis=1)[self.row])
         positions = self.positions(cells)
@@ -115,5 +123,5 @@ class Ancestry(Origins):
 
     def _field(self, field: CellField) -> CellField:
         nodes = barycentric(lagrange(self._child.topology.dim, field.degree).points)
-        on_parents = CellField(field.degree, self.table(field.values)[self.row])
+        on_parents = CellField(field.degree, self.fetch(field.values))
         return CellField(field.degree, on_parents.at(nodes @ self.all_positions))

@@ -23,7 +23,7 @@ def corner_exponents(domain: Domain, exponent: Exponent) -> np.ndarray:
 
     A corner is a boundary vertex at which the direction or the boundary condition changes. Collective.
     """
-    curved = domain._outline.shape is not None
+    curved = domain.outline.shape is not None
     identity = np.eye(3)
     if curved:  # tangents by differences
         origin = true_points(domain, identity)
@@ -51,7 +51,7 @@ def edge_exponents(domain: Domain, exponent: Exponent) -> np.ndarray:
 def _at_hinges(domain: Domain, exponent: Exponent, angles: np.ndarray, lies_on: np.ndarray, flat: float) -> np.ndarray:
     """A hinge is where two facets of a cell meet. `lies_on` is 1 for these pairs (facet, hinge)."""
     outer = on_boundary(domain).astype(float)
-    conditions = outer * domain._data.facets.get("conditions", 0)
+    conditions = outer * domain.data.condition_numbers
     at_hinges = [angles] + [x @ lies_on for x in (outer, conditions, conditions**2)]
     hinges, owned = cell_entities(domain, domain.topology.dim - 2), owned_cells(domain)
     hinge_map = domain.topology.index_map(domain.topology.dim - 2)

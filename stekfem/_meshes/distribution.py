@@ -1,6 +1,9 @@
 """Make a distributed `Domain` from arrays on one rank, or from a user's own mesh."""
 
+import warnings
 from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 from mpi4py import MPI
 
@@ -10,7 +13,7 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 from stekfem._collective import on_first_rank
-from stekfem._errors import InputError
+from stekfem._errors import InputError, InputWarning
 from stekfem._meshes.ancestry import Ancestry, Origins
 from stekfem._meshes.domain import (
     CellData,
@@ -27,7 +30,9 @@ from stekfem._meshes.domain import (
 from stekfem._meshes.simplices import barycentric, basis_at, cell_type, lagrange
 from stekfem._readers.data import MeshData
 
-Shape = Callable[[np.ndarray], np.ndarray]
+type Shape = Callable[[np.ndarray], np.ndarray]
+# A curved mesh comes with a field of its true points, or of what a shape maps to them. This shape is pickled.
+type Made = MeshData | tuple[MeshData, CellField] | tuple[MeshData, CellField, Shape]
 
 
 def partitioner(comm: MPI.Comm) -> Callable | None:
@@ -51,39 +56,41 @@ def _identity(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def distribute(
-    comm: MPI.Comm, make: Callable[[], MeshData | tuple[MeshData, CellField]], shape: Shape | None = None
-) -> Domain:
-    """Call `make` on rank 0 and spread its mesh over the ranks. With a `shape`, it also gives the field for that."""
+def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = None) -> Domain:
+    """Call `make` on rank 0 and spread its mesh over the ranks. Its warnings are raised on every rank."""
 
-    def arrays() -> tuple[dict[str, np.ndarray], MeshData]:
+    def arrays() -> tuple[dict[str, np.ndarray], tuple]:
         made = make()
-        data, field = made if isinstance(made, tuple) else (made, None)
-        nodes = field.values if field is not None else data.nodes
+        parts: Any = made if isinstance(made, tuple) else (made,)
+        data, field, own_shape = parts + (None,) * (3 - len(parts))
+        if field is None and data.nodes is not None:
+            field = CellField(2, data.nodes)
         columns = {"points": data.points, "cells": data.cells, "cell": data.cell_labels, "facet": data.facet_labels}
-        return columns | ({} if nodes is None else {"shape": nodes}), data
+        columns |= {"shape": field.values} if field else {}
+        facts = {name: getattr(data, name) for name in ("regions", "boundaries", "unit", "precision", "warnings")}
+        return columns, ({name: array[:0] for name, array in columns.items()}, facts, field and field.degree, own_shape)
 
     made = on_first_rank(comm, arrays)
-    header = made and ({name: array[:0] for name, array in made[0].items()}, made[1].regions, made[1].boundaries)
-    empty, regions, boundaries = comm.bcast(header)
+    header = made and made[1]
+    empty, facts, degree, own_shape = comm.bcast(header) if comm.size > 1 else header  # type: ignore[misc]
     columns = made[0] if made else empty
     mesh = create(comm, columns["cells"], columns["points"])
 
     given = len(columns["cells"])
     origins = Origins(comm, mesh, np.arange(given), given)
-    rows = {name: origins.table(array)[origins.row] for name, array in columns.items() if name != "points"}
+    rows = {name: origins.fetch(array) for name, array in columns.items() if name != "points"}
     same = same_vertices(mesh, rows["cells"])
-    data = CellData()
-    if regions:
-        data.cells["labels"] = rows["cell"]
-    if boundaries:
-        data.facets["labels"] = (same * rows["facet"][:, None, :]).sum(axis=2, dtype=np.int32)
-    if "shape" in rows:
-        degree = 1 if shape else 2
+    data = CellData(
+        regions=rows["cell"] if facts["regions"] else None,
+        parts=(same * rows["facet"][:, None, :]).sum(axis=2, dtype=np.int32) if facts["boundaries"] else None,
+    )
+    if degree:
         nodes = barycentric(lagrange(mesh.topology.dim, degree).points)
-        data.fields["shape"] = CellField(degree, CellField(degree, rows["shape"]).at(nodes @ same))
-        shape = shape or _identity
-    return Domain(mesh, data, Outline(mesh.comm, regions, boundaries, shape, mesh))
+        data = replace(data, shape=CellField(degree, CellField(degree, rows["shape"]).at(nodes @ same)))
+        shape = own_shape or shape or _identity
+    for message in facts["warnings"]:
+        warnings.warn(message, InputWarning, stacklevel=3)
+    return Domain(mesh, data, Outline(mesh.comm, shape=shape, owner=mesh, **facts))
 
 
 def check_mesh(mesh: object) -> meshes.Mesh:
@@ -116,7 +123,7 @@ def adopt(mesh: meshes.Mesh, data: CellData, outline: Outline) -> Domain:
         element = mesh.ufl_domain().ufl_coordinate_element().basix_element
         basis = basis_at(element, barycentric(lagrange(dimension, geometry.degree).points))
         values = basis @ mesh.geometry.x[cell_nodes(mesh), :dimension].astype(float)
-        data, shape = data.adding(fields={"shape": CellField(geometry.degree, values)}), _identity
+        data, shape = replace(data, shape=CellField(geometry.degree, values)), _identity
 
     vertex_map, vertices = topology.index_map(0), cell_entities(mesh, 0)
     points = vertex_points(mesh)

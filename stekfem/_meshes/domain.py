@@ -1,6 +1,5 @@
 """A mesh together with all that must follow it through refinement."""
 
-import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -31,22 +30,26 @@ class CellData:
     """Arrays with a row for each cell of this rank, ghosts included. Children inherit them from their parents.
 
     Attributes:
-        cells: One value a cell.
-        facets: One value for each facet of a cell; 0 on the facets that refinement adds inside it.
-        corners: One value for each vertex of a cell; 0 at the vertices that refinement adds.
-        fields: Polynomials, which the children hold exactly.
+        regions: The label of each cell.
+        parts: The label of each facet of a cell; 0 on the facets that refinement adds inside it.
+        conditions: Likewise the number of its boundary condition, unless all are 0.
+        exponents: The singular exponent at each vertex of a cell; 0 where there is none.
+        shape: For a curved domain, what `Outline.shape` maps to true points.
+        coefficients: Polynomials, which the children hold exactly.
+        sources: For each cell, the corner whose grading made it.
     """
 
-    cells: dict[str, np.ndarray] = field(default_factory=dict)
-    facets: dict[str, np.ndarray] = field(default_factory=dict)
-    corners: dict[str, np.ndarray] = field(default_factory=dict)
-    fields: dict[str, CellField] = field(default_factory=dict)
+    regions: np.ndarray | None = None
+    parts: np.ndarray | None = None
+    conditions: np.ndarray | None = None
+    exponents: np.ndarray | None = None
+    shape: CellField | None = None
+    coefficients: tuple[CellField, ...] = ()
+    sources: np.ndarray | None = None
 
-    def only(self, *names: str) -> "CellData":
-        return CellData(*({name: group[name] for name in names if name in group} for group in vars(self).values()))
-
-    def adding(self, **groups: dict[str, Any]) -> "CellData":
-        return replace(self, **{name: getattr(self, name) | new for name, new in groups.items()})
+    @property
+    def condition_numbers(self) -> np.ndarray | int:
+        return 0 if self.conditions is None else self.conditions
 
 
 @dataclass(frozen=True)
@@ -55,9 +58,13 @@ class Outline:
 
     Attributes:
         comm: The communicator of all PETSc objects of a run. `owner` keeps it alive.
-        regions: The values of `CellData.cells["labels"]` that make up each tag.
-        boundaries: The values of `CellData.facets["labels"]` that make up each tag.
-        shape: For a curved domain, the map from the values of `CellData.fields["shape"]` to true points.
+        regions: The values of `CellData.regions` that make up each tag.
+        boundaries: The values of `CellData.parts` that make up each tag.
+        shape: For a curved domain, the map from the values of `CellData.shape` to true points.
+        unit: Of the coordinates, if a file stated one.
+        precision: How far rounding in a file may have moved them.
+        warnings: What was doubtful about that file.
+        refiner: "dolfinx" or "arrays".
     """
 
     comm: MPI.Comm
@@ -65,20 +72,22 @@ class Outline:
     boundaries: dict[str, tuple[int, ...]] = field(default_factory=dict)
     shape: Callable[[np.ndarray], np.ndarray] | None = None
     owner: object = None
+    unit: str | None = None
+    precision: float = 0.0
+    warnings: tuple[str, ...] = ()
+    refiner: str = "dolfinx"
 
 
 class Domain(meshes.Mesh):
     """A DOLFINx mesh of straight simplices, ghosted across facets, that carries tags and the true geometry."""
 
     def __init__(self, mesh: meshes.Mesh, data: CellData, outline: Outline) -> None:
-        super().__init__(mesh._cpp_object, mesh.ufl_domain())
-        self._data, self._outline = data, outline
+        self.__dict__ = dict(vars(mesh))
+        self.data, self.outline = data, outline
 
-    def _with(self, **groups: dict[str, Any]) -> "Domain":
-        """The same mesh with more data."""
-        twin = copy.copy(self)
-        twin._data = self._data.adding(**groups)
-        return twin
+    def carrying(self, **data: Any) -> "Domain":
+        """The same mesh with these fields of its data replaced."""
+        return Domain(self, replace(self.data, **data), self.outline)
 
 
 def owned_cells(mesh: meshes.Mesh) -> int:
@@ -154,14 +163,14 @@ def bounding_box(mesh: meshes.Mesh) -> tuple[np.ndarray, np.ndarray]:
 
 def true_points(domain: Domain, points: np.ndarray) -> np.ndarray:
     """Where barycentric points (points, d + 1) of each cell lie in the domain, curved or not."""
-    if domain._outline.shape is None:
+    if domain.outline.shape is None or domain.data.shape is None:
         return points @ cell_vertices(domain)
-    return domain._outline.shape(domain._data.fields["shape"].at(points))
+    return domain.outline.shape(domain.data.shape.at(points))
 
 
 def shaped(domain: Domain, degree: int) -> meshes.Mesh:
     """The mesh to compute on: for a curved domain, its geometry interpolated at this degree. Collective."""
-    if domain._outline.shape is None:
+    if domain.outline.shape is None:
         return domain
     dimension = domain.topology.dim
     element = lagrange(dimension, degree)

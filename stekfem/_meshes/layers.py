@@ -48,7 +48,7 @@ class LayeredDomain(Domain):
 
 def singular_vertices(domain: Domain, exponent: Exponent) -> np.ndarray:
     """The exponent of the singular edges through each vertex, as (cells, 4) with 0 elsewhere. Collective."""
-    if domain._outline.shape is not None:  # the angles of its straight cells are not its own
+    if domain.outline.shape is not None:  # the angles of its straight cells are not its own
         return np.zeros(cell_nodes(domain).shape)
     exponents, vertex_map = edge_exponents(domain, exponent), domain.topology.index_map(0)
     vertices = cell_entities(domain, 0)
@@ -74,14 +74,14 @@ def layered(base: Domain, singular: np.ndarray, cuts: int) -> LayeredDomain:
         parents.append(np.repeat(alike, len(k)))
         start, end = np.eye(4)[near], np.eye(4)[far]
         positions.append((start + RATIO ** (k[..., None] + 1) * (end - start)).reshape(-1, 4, 4))
-    comm, given = base._outline.comm, np.concatenate(cells)
+    comm, given = base.outline.comm, np.concatenate(cells)
     child = create(comm, given, points)
     # The coordinates of thin cells would not tell their positions exactly.
     origins = Origins(comm, child, np.arange(len(given)), len(given))
-    same = same_vertices(child, origins.table(given)[origins.row])
-    placed = (same @ origins.table(np.concatenate(positions))[origins.row]).reshape(-1, 4)
+    same = same_vertices(child, origins.fetch(given))
+    placed = (same @ origins.fetch(np.concatenate(positions))).reshape(-1, 4)
     ancestry = Ancestry(comm, base, child, np.concatenate(parents), (placed, np.arange(len(placed)).reshape(-1, 4)))
-    domain = LayeredDomain(child, ancestry.inherit(base._data), base._outline)
+    domain = LayeredDomain(child, ancestry.inherit(base.data), base.outline)
     domain.layers = Layers(base, cuts, ancestry)
     return domain
 

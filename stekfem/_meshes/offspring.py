@@ -3,27 +3,32 @@
 from mpi4py import MPI
 
 import numpy as np
-import ufl
-from dolfinx import common, cpp, graph
+from dolfinx import common
 from dolfinx import mesh as meshes
 
 from stekfem._collective import count_before
+from stekfem._dolfinx_internals import mesh_from_topology
 from stekfem._meshes.ancestry import Ancestry
 from stekfem._meshes.distribution import create
 from stekfem._meshes.domain import Domain, owned_cells, shared_sum
 from stekfem._meshes.splitting import Split, nodes
 
-_TOLERATED_IMBALANCE = 1.1
+_TOLERATED_IMBALANCE = 1.1  # partitioning costs about a tenth of a mesh's time
 _TAGS = (7101, 7102)  # of the messages by which two index maps find their neighbours, which must not mix
+
+
+def is_unbalanced(counts: list[int]) -> bool:
+    """Whether ranks with so many cells should be partitioned again."""
+    return max(counts) > _TOLERATED_IMBALANCE * sum(counts) / len(counts) or min(counts) == 0
 
 
 def offspring(domain: Domain, split: Split) -> tuple[meshes.Mesh, Ancestry]:
     """Collective."""
-    comm, topology = domain._outline.comm, domain.topology
+    comm, topology = domain.outline.comm, domain.topology
     owned = int(np.searchsorted(split.parents, owned_cells(domain)))
     own_points, numbers = _numbered_points(domain, split, owned)
     counts = comm.allgather(owned)
-    if max(counts) > _TOLERATED_IMBALANCE * np.mean(counts) or min(counts) == 0:
+    if is_unbalanced(counts):
         child = create(comm, numbers[split.cells[:owned]], split.points[own_points])
         return child, Ancestry(comm, domain, child, split.parents[:owned])
 
@@ -41,17 +46,8 @@ def offspring(domain: Domain, split: Split) -> tuple[meshes.Mesh, Ancestry]:
 
     vertex_map = _index_map(comm, numbers[kept], len(own_points), _TAGS[0])
     cell_map = _index_map(comm, cell_numbers, owned, _TAGS[1])
-    connectivity = graph.adjacencylist(cells)._cpp_object
-    child = meshes.Mesh(
-        cpp.mesh.Mesh_float64(
-            comm,
-            cpp.mesh.Topology(topology.cell_type, vertex_map, cell_map, connectivity, cell_numbers),
-            cpp.mesh.Geometry_float64(
-                vertex_map, cells, domain.geometry.cmaps[0]._cpp_object, split.points.take(kept, axis=0), numbers[kept]
-            ),
-        ),
-        ufl.Mesh(domain.ufl_domain().ufl_coordinate_element()),
-    )
+    points = split.points.take(kept, axis=0)
+    child = mesh_from_topology(comm, domain, vertex_map, cell_map, cells, points, numbers[kept], cell_numbers)
     return child, Ancestry(comm, domain, child, split.parents[:owned], (nodes(topology.dim), places))
 
 

@@ -8,21 +8,22 @@ from dolfinx import mesh as meshes
 from stekfem._meshes.ancestry import Ancestry
 from stekfem._meshes.distribution import partitioner
 from stekfem._meshes.domain import Domain, bounding_box, cell_entities, cell_vertices, owned_cells, total_cells
-from stekfem._meshes.offspring import offspring
+from stekfem._meshes.offspring import is_unbalanced, offspring
 from stekfem._meshes.simplices import EDGE_ENDS
 from stekfem._meshes.splitting import split
 
 
 def refine_uniformly(domain: Domain) -> tuple[Domain, Ancestry]:
     """Split each triangle into four similar ones, or each tetrahedron into eight. Collective."""
-    if domain.topology.dim == 2:
+    dimension = domain.topology.dim
+    if dimension == 2 and domain.outline.refiner == "arrays":
         return _descendant(domain, *offspring(domain, split(domain, cell_entities(domain, 1).ravel(), similar=True)))
-    for dimension in (1, 2):
-        domain.topology.create_entities(dimension)
+    for entities in range(1, dimension):
+        domain.topology.create_entities(entities)
     child = meshes.uniform_refine(domain, partitioner(domain.comm))
     # The children of a cell are made one after another.
-    parents = np.repeat(np.arange(owned_cells(domain)), 8)
-    return _descendant(domain, child, Ancestry(domain._outline.comm, domain, child, parents))
+    parents = np.repeat(np.arange(owned_cells(domain)), 2**dimension)
+    return _descendant(domain, child, Ancestry(domain.outline.comm, domain, child, parents))
 
 
 def refine_cells(domain: Domain, marked: np.ndarray) -> tuple[Domain, Ancestry]:
@@ -41,9 +42,8 @@ def grade(domain: Domain, marked: np.ndarray, depths: np.ndarray) -> Domain:
         owned = owned_cells(domain)
         chosen = (depths[:owned, ends] > 0).any(axis=2)
         chosen[marked] |= _relative_lengths(domain, marked) > 0.4
-        remaining = domain._with(corners={"depths": np.maximum(depths - 1, 0)})
-        domain = _refine_edges(remaining, cell_entities(domain, 1)[:owned][chosen])[0]
-        depths, marked = domain._data.corners.pop("depths"), marked[:0]
+        domain, ancestry = _refine_edges(domain, cell_entities(domain, 1)[:owned][chosen])
+        depths, marked = ancestry.on_entities(np.maximum(depths - 1, 0), facets=False), marked[:0]
     return domain
 
 
@@ -53,8 +53,8 @@ def bisect(domain: Domain, counts: np.ndarray) -> Domain:
     for _ in range(domain.comm.allreduce(int(counts.max(initial=0)), MPI.MAX)):
         marked = np.flatnonzero(counts[: owned_cells(domain)] > 0)
         edges = cell_entities(domain, 1)[marked][_relative_lengths(domain, marked) > 0.999]
-        domain = _refine_edges(domain._with(cells={"counts": counts - 1}), edges)[0]
-        counts = domain._data.cells.pop("counts")
+        domain, ancestry = _refine_edges(domain, edges)
+        counts = ancestry.fetch(counts - 1)
     return domain
 
 
@@ -72,11 +72,20 @@ def halvings_left(domain: Domain, sizes: np.ndarray) -> np.ndarray:
 
 
 def _refine_edges(domain: Domain, edges: np.ndarray) -> tuple[Domain, Ancestry]:
-    return _descendant(domain, *offspring(domain, split(domain, edges)))
+    if domain.outline.refiner == "arrays":
+        return _descendant(domain, *offspring(domain, split(domain, edges)))
+    edges = np.unique(edges)
+    if domain.comm.size == 1:
+        child, parents, _ = meshes.refine(domain, edges, None)
+    else:
+        child, parents, _ = meshes.refine(domain, edges)  # children stay on their parent's rank
+        if is_unbalanced(domain.comm.allgather(owned_cells(child))):
+            child, parents, _ = meshes.refine(domain, edges, partitioner(domain.comm))
+    return _descendant(domain, child, Ancestry(domain.outline.comm, domain, child, parents))
 
 
 def _descendant(domain: Domain, child: meshes.Mesh, ancestry: Ancestry) -> tuple[Domain, Ancestry]:
-    return Domain(child, ancestry.inherit(domain._data), domain._outline), ancestry
+    return Domain(child, ancestry.inherit(domain.data), domain.outline), ancestry
 
 
 def imbalance(domain: Domain) -> float:

@@ -15,7 +15,7 @@ import numpy as np
 from stekfem._meshes.domain import Domain, cell_entities, global_numbers, shared_sum, vertex_points
 from stekfem._meshes.simplices import EDGE_ENDS, cell_type
 
-_PLUMP = 0.501  # the least ratio of squared edges at which a triangle is better cut into four similar ones
+_PLUMP = np.sqrt(2) / 2  # the least ratio of edges at which DOLFINx cuts a triangle into four similar ones
 _SIMILAR = 7**6  # the key of that cut
 
 
@@ -65,8 +65,8 @@ def split(domain: Domain, chosen: np.ndarray, similar: bool = False) -> Split:
     keys = np.zeros(len(edges), np.int64)
     keys[cut] = ((order + 1) * np.take_along_axis(marked, order, axis=1)) @ 7 ** np.arange(edges.shape[1])
     if dimension == 2:
-        a, b, c = squares[cut_edges].T
-        plump = np.minimum(np.minimum(a, b), c) > _PLUMP * np.maximum(np.maximum(a, b), c)
+        a, b, c = np.sqrt(squares[cut_edges]).T
+        plump = np.minimum(np.minimum(a, b), c) / np.maximum(np.maximum(a, b), c) >= _PLUMP
         keys[cut[(plump | similar) & (keys[cut] >= 7**2)]] = _SIMILAR
 
     present = np.unique(np.append(keys[cut], 0))

@@ -37,8 +37,8 @@ class Annotations:
         self.mesh = check_mesh(mesh)
         own = isinstance(mesh, Domain)
         # The mesh of a result also carries the last problem's conditions and coefficients.
-        self.data: CellData = mesh._data.only("labels", "shape") if own else CellData()
-        self.outline: Outline = mesh._outline if own else Outline(mesh.comm)
+        self.data = CellData(mesh.data.regions, mesh.data.parts, shape=mesh.data.shape) if own else CellData()
+        self.outline: Outline = mesh.outline if own else Outline(mesh.comm)
         dimension = mesh.topology.dim
         if self.outline.shape is not None:
             vertices = cell_vertices(mesh)
@@ -49,11 +49,11 @@ class Annotations:
                 raise InputError("the points of a curved domain were moved, but its curves were not; make a new domain")
         if facet_tags is not None:
             labels, names = self._read(facet_tags, "facet_tags", dimension - 1)
-            self.data = self.data.adding(facets={"labels": labels[cell_entities(mesh, dimension - 1)]})
+            self.data = replace(self.data, parts=labels[cell_entities(mesh, dimension - 1)])
             self.outline = replace(self.outline, boundaries=names)
         if cell_tags is not None:
             labels, names = self._read(cell_tags, "cell_tags", dimension)
-            self.data = self.data.adding(cells={"labels": labels})
+            self.data = replace(self.data, regions=labels)
             self.outline = replace(self.outline, regions=names)
 
     def _read(self, tags: meshes.MeshTags, argument: str, dimension: int) -> tuple[np.ndarray, dict[str, tuple[int]]]:
@@ -85,13 +85,13 @@ class Annotations:
             mask &= outside.sum(axis=1, keepdims=True) == outside
         else:
             labels = self.labels(part, facets=True)
-            mask &= np.isin(self.data.facets["labels"], labels)
+            mask &= labelled(self.data.parts, labels)
         if not mesh.comm.allreduce(bool(mask.any()), MPI.LOR):
             name = "a boundary predicate" if callable(part) else f"the tag '{part}'"
             raise InputError(f"{name} selects no facet on the boundary; choose a part of the boundary")
         return mask
 
-    def set_conditions(self, kinds: Mapping[str, Parts], default: str) -> set[int]:
+    def set_conditions(self, kinds: Mapping[str, Parts], default: str) -> frozenset[int]:
         """Number the kinds from 0, which is `default`, and give each boundary facet its number. Returns those in use.
 
         The part "all" is whatever no other part takes, unless the mesh has a tag of that name.
@@ -115,9 +115,9 @@ class Annotations:
             raise InputError(f"'all' is both {' and '.join(sorted(remainder))}; choose one")
         conditions[outer & (conditions < 0)] = names.index(remainder.pop()) if remainder else 0
         conditions = conditions.clip(min=0)
-        used = set().union(*self.mesh.comm.allgather(set(np.unique(conditions[outer]).tolist())))
+        used = frozenset[int]().union(*self.mesh.comm.allgather(set(np.unique(conditions[outer]).tolist())))
         if used != {0}:
-            self.data = self.data.adding(facets={"conditions": conditions})
+            self.data = replace(self.data, conditions=conditions)
         return used
 
     def by_region(self, values: Mapping[str | int, complex], name: str) -> CellField:
@@ -126,7 +126,7 @@ class Annotations:
         on_cells = np.full(len(cell_nodes(self.mesh)), np.nan, np.result_type(float, *values.values()))
         for tag, value in values.items():
             labels = self.labels(tag, facets=False)
-            mask = np.isin(self.data.cells["labels"], labels)
+            mask = labelled(self.data.regions, labels)
             if comm.allreduce(bool(np.any(~np.isnan(on_cells[mask]) & (on_cells[mask] != value))), MPI.LOR):
                 raise InputError(f"the region '{tag}' overlaps another that has a different {name}; give one value")
             on_cells[mask] = value
@@ -136,16 +136,20 @@ class Annotations:
             )
         return CellField(0, on_cells[:, None, None])
 
-    def carry(self, field: CellField) -> str:
-        """Take a field along, under the name that is returned."""
-        name = f"coefficient {len(self.data.fields)}"
-        self.data = self.data.adding(fields={name: field})
-        return name
+    def carry(self, field: CellField) -> int:
+        """Take a field along. Returns its position in `CellData.coefficients`."""
+        self.data = replace(self.data, coefficients=(*self.data.coefficients, field))
+        return len(self.data.coefficients) - 1
 
     def domain(self) -> Domain:
         if isinstance(self.mesh, Domain):
             return Domain(self.mesh, self.data, self.outline)
         return adopt(self.mesh, self.data, self.outline)
+
+
+def labelled(labels: np.ndarray | None, wanted: tuple[int, ...]) -> np.ndarray:
+    assert labels is not None, "a mesh with tags has labels"
+    return np.isin(labels, wanted)
 
 
 def as_list(parts: Parts) -> list[Part]:

@@ -14,25 +14,26 @@ from stekfem._algebra.eigensolver import eigenpairs
 from stekfem._algebra.factors import Factor
 from stekfem._algebra.iterative import Hierarchy, Multigrid, smooth
 from stekfem._algebra.matrices import Matrix, column_products, gram
-from stekfem._methods.method import Handover, Window, prefers_multigrid
-from stekfem._problems.system import Modes, System
+from stekfem._errors import InputError
+from stekfem._flags import Flag, check_choice
+from stekfem._methods.method import Handover, Launch, Recipe, prefers_multigrid
+from stekfem._statements.statement import Statement
+from stekfem._statements.system import Modes, System
 
-_REDUCTION = 0.02
+_REDUCTION = 0.02  # of the energy error; its square is far below what one refinement gains
 _FINAL_STEPS = 2  # m_ℓ of Xu et al.
-_MOST_STEPS = 2000
+_MOST_STEPS = 2000  # (4.18) asks for more only on meshes so coarse that these solve exactly
 
 
 class Correction:
     """With a smoother ("cg", "jacobi" or "ssor") it is the cascadic method."""
 
-    needs_transfer = True
-
-    def __init__(self, first: System, window: Window, smoother: str | None) -> None:
-        self._window, self._smoother = window, smoother
+    def __init__(self, launch: Launch) -> None:
+        first, self._window, self._smoother = launch.system, launch.window, launch.options.get("smoother")
         self._hierarchy = Hierarchy([first.coercive_matrix()])
         # Where every mesh integrates the same form exactly, its coarse matrices are those of the first.
-        problem = first.problem
-        exact = problem._order == 2 and not problem._has_sampled_coefficients and problem._domain._outline.shape is None
+        statement = first.statement
+        exact = statement.order == 2 and not statement.sampled and statement.domain.outline.shape is None
         self._coarse = first.pencil if exact else None
         self._size = first.space.size
         self._algebraic = np.zeros(1)
@@ -99,3 +100,26 @@ class Correction:
         coarse_rows = hierarchy.matrices[0].petsc.getLocalSize()[0]
         weights = pencil.comm.bcast(vectors[coarse_rows:, chosen], root=pencil.comm.size - 1)
         return values[chosen], hierarchy.from_coarsest(vectors[:coarse_rows, chosen]) + extra @ weights
+
+
+def _multilevel_options(given: dict, _: Statement, element: str) -> dict:
+    if element == "morley":
+        raise InputError(
+            "Morley spaces are not nested, as multilevel needs; use the element c0ip or the method shifted"
+        )
+    return given
+
+
+def _cascadic_options(given: dict, statement: Statement, _: str) -> dict:
+    if statement.order == 4:
+        raise InputError("cascadic needs a second-order problem, as its smoothers do; use shifted")
+    return {"smoother": check_choice("smoother", given.get("smoother") or "cg", ("cg", "jacobi", "ssor"))}
+
+
+MULTILEVEL = Recipe(Correction, complete=_multilevel_options)
+CASCADIC = Recipe(
+    Correction,
+    estimator="flux",
+    flags={Flag("smoother", "cg (default), jacobi or ssor", "S", str): None},
+    complete=_cascadic_options,
+)

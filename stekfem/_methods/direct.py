@@ -4,18 +4,19 @@ import numpy as np
 
 from stekfem._algebra.eigensolver import eigenpairs
 from stekfem._algebra.pencil import Pencil
-from stekfem._methods.method import Handover
-from stekfem._problems.system import Modes, System
+from stekfem._methods.method import Handover, Launch, Recipe
+from stekfem._statements.system import Modes, System
 
 
 class Direct:
-    needs_transfer = False
-
-    def __init__(self, last: int) -> None:
-        self._last = last
+    def __init__(self, launch: Launch) -> None:
+        self._last = launch.last
 
     def advance(self, system: System, previous: Handover) -> Modes:
         return past_cluster(system.with_shift_below().pencil, self._last, len(previous.values))
+
+
+DIRECT = Recipe(Direct, eigensolves=True)
 
 
 def past_cluster(pencil: Pencil, last: int, count: int) -> Modes:

@@ -10,8 +10,9 @@ from stekfem._algebra.factors import Factor, Singular
 from stekfem._algebra.iterative import Hierarchy, Multigrid
 from stekfem._algebra.matrices import column_products, gram
 from stekfem._errors import Breakdown
-from stekfem._methods.method import Handover, Window, prefers_multigrid
-from stekfem._problems.system import Modes, System
+from stekfem._flags import Flag, check_whole, whole
+from stekfem._methods.method import Handover, Launch, Recipe, prefers_multigrid
+from stekfem._statements.system import Modes, System
 
 type ShiftRule = Callable[[System, Handover], np.ndarray]
 
@@ -53,12 +54,10 @@ def frozen_shift(after: int) -> ShiftRule:
 class Iteration:
     """The solutions are orthogonalised by Rayleigh–Ritz, which for one mode is its Rayleigh quotient."""
 
-    needs_transfer = True
-
-    def __init__(self, first: System, window: Window, rule: ShiftRule) -> None:
-        self._window, self._rule = window, rule
+    def __init__(self, launch: Launch, rule: ShiftRule) -> None:
+        first, self._window, self._rule = launch.system, launch.window, rule
         ascending = first.pencil.target is None
-        self._hierarchy = Hierarchy([first.coercive_matrix()]) if ascending and first.problem._order == 2 else None
+        self._hierarchy = Hierarchy([first.coercive_matrix()]) if ascending and first.statement.order == 2 else None
 
     def advance(self, system: System, previous: Handover) -> Modes:
         assert previous.coefficients is not None and previous.transfer is not None
@@ -118,3 +117,16 @@ def _by_factorisation(system: System, shifts: np.ndarray, loads: np.ndarray) -> 
         with factor:
             solutions[:, shifts == shift] = factor.solve(loads[:, shifts == shift])
     return solutions
+
+
+INVERSE = Recipe(
+    lambda launch: Iteration(launch, no_shift),
+    from_below=True,
+    flags={Flag("drift", "leave the lower modes out, and drift to the first eigenvalue"): False},
+)
+SHIFTED = Recipe(lambda launch: Iteration(launch, rayleigh_shift))
+FIXED_SHIFT = Recipe(
+    lambda launch: Iteration(launch, frozen_shift(launch.options["freeze_after"])),
+    flags={Flag("freeze_after", "the mesh, from 0, whose eigenvalues stay the shifts", "L", whole): None},
+    complete=lambda given, *_: {"freeze_after": check_whole("freeze_after", given.get("freeze_after", 0), 0)},
+)

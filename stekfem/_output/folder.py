@@ -5,7 +5,6 @@ import logging
 import os
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from mpi4py import MPI
 
@@ -13,10 +12,8 @@ from stekfem._collective import on_first_rank
 from stekfem._errors import InputError
 from stekfem._output.msh import msh_chunks
 from stekfem._output.record import as_csv, as_json
+from stekfem._output.report import Report
 from stekfem._output.vtu import vtu_chunks
-
-if TYPE_CHECKING:
-    from stekfem._result import Result
 
 _DATA = ("mesh.msh", "modes.vtu", "history.csv", "result.json")
 _PICTURES = ("convergence.png", "mesh.png", "modes.png")
@@ -93,16 +90,24 @@ class Folder:
 
         self._on_first_rank(report)
 
-    def write_data(self, result: "Result") -> None:
-        contents = msh_chunks(result._domain), vtu_chunks(result), [as_csv(result).encode()], [as_json(result).encode()]
+    def write_data(self, report: Report) -> None:
+        contents = msh_chunks(report.domain), vtu_chunks(report), [as_csv(report).encode()], [as_json(report).encode()]
         for name, chunks in zip(_DATA, contents, strict=True):
             self._write(name, chunks)
         self._on_first_rank(lambda: self._publish(_DATA, outdated=_PICTURES))
 
-    def write_pictures(self, result: "Result") -> None:
-        plots = dict(zip(_PICTURES, (result.plot_convergence, result.plot_mesh, result.plot), strict=True))
+    def write_pictures(self, report: Report) -> None:
+        # Matplotlib and PyVista take a second to load.
+        from stekfem._output.convergence import plot_convergence
+        from stekfem._output.pictures import plot_mesh, plot_modes
+
+        plots: dict[str, Callable[[Path], object]] = {
+            "convergence.png": lambda path: on_first_rank(self._comm, lambda: plot_convergence(report, path)),
+            "mesh.png": lambda path: plot_mesh(report, path),
+            "modes.png": lambda path: plot_modes(report, None, path),
+        }
         for name, plot in plots.items():
-            if name == "convergence.png" or result.history[-1].cells <= _MOST_CELLS_IN_A_PICTURE:
+            if name == "convergence.png" or report.latest.cells <= _MOST_CELLS_IN_A_PICTURE:
                 plot(self._draft(name))
                 self._on_first_rank(lambda name=name: self._publish([name]))  # type: ignore[misc]
             elif self._comm.rank == 0:

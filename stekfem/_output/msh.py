@@ -37,7 +37,7 @@ def _groups(tags: dict[str, tuple[int, ...]]) -> tuple[dict[int, tuple[int, ...]
 def msh_chunks(domain: Domain) -> Iterator[bytes]:
     """Collective."""
     comm, dimension, owned = domain.comm, domain.topology.dim, owned_cells(domain)
-    degree = 1 if domain._outline.shape is None else 2
+    degree = 1 if domain.outline.shape is None else 2
     mesh = shaped(domain, degree)
     node_map = mesh.geometry.index_map()
     cells = 1 + global_numbers(node_map)[cell_nodes(mesh)[:owned]]
@@ -49,10 +49,10 @@ def msh_chunks(domain: Domain) -> Iterator[bytes]:
         (
             dimension - 1,
             cells[cell[:, None], on_facet[facet]],
-            domain._outline.boundaries,
-            domain._data.facets.get("labels"),
+            domain.outline.boundaries,
+            domain.data.parts,
         ),
-        (dimension, cells, domain._outline.regions, domain._data.cells.get("labels")),
+        (dimension, cells, domain.outline.regions, domain.data.regions),
     ):
         groups, named = _groups(tags)
         names += [f'{d} {number} "{name}"\n' for number, name in named.items()]

@@ -4,7 +4,6 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from itertools import combinations
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyvista
@@ -15,12 +14,10 @@ from stekfem._errors import InputError
 from stekfem._meshes.domain import cell_nodes, on_boundary, owned_cells
 from stekfem._meshes.lattices import subdivision
 from stekfem._meshes.simplices import basis_at
+from stekfem._output.report import Report
 from stekfem._output.table import digits_that_hold
 
-if TYPE_CHECKING:
-    from stekfem._result import Result
-
-_MOST_PIECES = 400_000
+_MOST_PIECES = 400_000  # about two for each pixel of a panel
 _PANEL = 480  # pixels
 _BAR = {
     "position_x": 0.2,
@@ -36,14 +33,14 @@ _BAR = {
 class _Sampler:
     """Cuts cells into straight pieces so small that a function of high degree looks smooth. Collective."""
 
-    def __init__(self, result: "Result", interior: bool) -> None:
-        self.mesh = mesh = result.mesh
+    def __init__(self, report: Report, interior: bool) -> None:
+        self.mesh = mesh = report.mesh
         self.dimension = mesh.topology.dim
         self.lighting = {"lighting": False} if self.dimension == 2 else {"ambient": 0.5, "diffuse": 0.55}
         whole = self.dimension == 2 or interior
         self.cells = np.arange(owned_cells(mesh)) if whole else np.flatnonzero(on_boundary(mesh).any(axis=1))
         affordable = (_MOST_PIECES / mesh.comm.allreduce(len(self.cells))) ** (1 / self.dimension)
-        degree = max(result.settings["degree"], mesh.geometry.cmaps[0].degree)
+        degree = max(report.settings["degree"], mesh.geometry.cmaps[0].degree)
         self.points, self.pieces = subdivision(int(np.clip(affordable, 1, 4 * degree - 3)), self.dimension)
 
     def gather(self, local: np.ndarray) -> np.ndarray:
@@ -105,17 +102,18 @@ def _show(
             plotter.close()
 
 
-def plot_modes(result: "Result", positions: Sequence[int], path: str | os.PathLike | None) -> None:
+def plot_modes(report: Report, positions: Sequence[int] | None, path: str | os.PathLike | None) -> None:
     # A solid that is held at its boundary shows nothing there.
-    sliced = result.mesh.topology.dim == 3 and bool(result._problem._fixed)
-    sampler = _Sampler(result, interior=sliced)
+    sliced = report.mesh.topology.dim == 3 and report.held
+    sampler = _Sampler(report, interior=sliced)
     places = sampler.positions(sampler.points)
     fields: dict[str, tuple[np.ndarray, float]] = {}
-    for i in positions:
-        values = sampler.values(result.eigenfunctions[i])
-        value = result.eigenvalues[i]
-        title = f"mode {result._first_number + i}: {digits_that_hold(value, max(result.errors[i], 1e-4 * abs(value)))}"
-        parts = {f"{title}, Re": values.real, f"{title}, Im": values.imag} if result._complex else {title: values.real}
+    for i in range(len(report.eigenfunctions))[:12] if positions is None else positions:
+        values = sampler.values(report.eigenfunctions[i])
+        value = report.latest.eigenvalues[i]
+        digits = digits_that_hold(value, max(report.latest.errors[i], 1e-4 * abs(value)))
+        title = f"mode {report.first_number + i}: {digits}"
+        parts = {f"{title}, Re": values.real, f"{title}, Im": values.imag} if report.complex else {title: values.real}
         fields |= {name: (part, np.abs(values).max(initial=0)) for name, part in parts.items()}
 
     def draw() -> None:
@@ -136,19 +134,19 @@ def plot_modes(result: "Result", positions: Sequence[int], path: str | os.PathLi
             )
 
         panels = [(title, panel(number, largest)) for number, (title, (_, largest)) in enumerate(fields.items())]
-        columns = min(len(panels), 4 if result._complex or len(panels) > 6 else 2 if len(panels) == 4 else 3)
+        columns = min(len(panels), 4 if report.complex or len(panels) > 6 else 2 if len(panels) == 4 else 3)
         _show(panels, columns, sampler.dimension, 1, path)
 
-    on_first_rank(result.mesh.comm, draw)
+    on_first_rank(report.mesh.comm, draw)
 
 
-def plot_mesh(result: "Result", path: str | os.PathLike | None) -> None:
-    sampler = _Sampler(result, interior=False)
+def plot_mesh(report: Report, path: str | os.PathLike | None) -> None:
+    sampler = _Sampler(report, interior=False)
     places = sampler.positions(sampler.points)
-    along = np.linspace(0, 1, 2 if result.mesh.geometry.cmaps[0].degree == 1 else 9)[:, None]
+    along = np.linspace(0, 1, 2 if report.mesh.geometry.cmaps[0].degree == 1 else 9)[:, None]
     corners = np.eye(sampler.dimension + 1)
     edges = sampler.positions(np.concatenate([(1 - along) * a + along * b for a, b in combinations(corners, 2)]))
-    indicators = sampler.gather(result._indicators[sampler.cells])
+    indicators = sampler.gather(report.indicators[sampler.cells])
 
     def draw() -> None:
         grid = sampler.grid(_centred(places, places))
@@ -168,7 +166,7 @@ def plot_mesh(result: "Result", path: str | os.PathLike | None) -> None:
             bar = _BAR | {"title": " ", "fmt": "%.1f"}
             plotter.add_mesh(surface.copy(), scalars="indicators", clim=limits, lighting=False, scalar_bar_args=bar)
 
-        titles = f"{result.history[-1].cells:,} cells", "log10 of the error indicator"
+        titles = f"{report.latest.cells:,} cells", "log10 of the error indicator"
         _show(list(zip(titles, (mesh, errors), strict=True)), 2, sampler.dimension, 1.6, path)
 
-    on_first_rank(result.mesh.comm, draw)
+    on_first_rank(report.mesh.comm, draw)

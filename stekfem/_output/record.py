@@ -2,14 +2,11 @@
 
 import json
 from dataclasses import asdict
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stekfem._output.report import Report
 from stekfem._stack import versions
-
-if TYPE_CHECKING:
-    from stekfem._result import Result
 
 FORMAT = 1
 _PHASES = ("mark", "refine", "transfer", "assemble", "solve", "estimate")
@@ -23,32 +20,32 @@ def _plain(value: object) -> object:
     raise TypeError(f"{type(value).__name__} has no JSON form")
 
 
-def as_json(result: "Result") -> str:
+def as_json(report: Report) -> str:
     def present(entries: dict[str, object]) -> dict[str, object]:
         return {key: value for key, value in entries.items() if value is not None}
 
     record = {
         "format": FORMAT,
-        "equation": result._problem._equation,
-        "eigenvalues": result.eigenvalues,
-        "errors": result.errors,
-        "multiplicities": result.multiplicities,
-        **present({"bounds": result.bounds, "frequencies": result.frequencies}),
-        "converged": result.converged,
-        "stopped": result.stopped,
-        "dofs": result.dofs,
-        "seconds": result.seconds,
-        "history": [present(asdict(step)) for step in result.history],
-        "settings": {**result._problem._parameters, **result.settings, "ranks": result.mesh.comm.size},
+        "equation": report.equation,
+        "eigenvalues": report.latest.eigenvalues,
+        "errors": report.latest.errors,
+        "multiplicities": report.multiplicities,
+        **present({"bounds": report.latest.bounds, "frequencies": report.frequencies}),
+        "converged": report.converged,
+        "stopped": report.stopped,
+        "dofs": report.latest.dofs,
+        "seconds": report.latest.seconds,
+        "history": [present(asdict(step)) for step in report.history],
+        "settings": {**report.parameters, **report.settings, "ranks": report.mesh.comm.size},
         "versions": versions(),
     }
     return json.dumps(record, default=_plain, allow_nan=False)
 
 
-def as_csv(result: "Result") -> str:
+def as_csv(report: Report) -> str:
     """Numbers only, under fixed headings."""
     rows = []
-    for number, step in enumerate(result.history, start=1):
+    for number, step in enumerate(report.history, start=1):
         row = {
             "mesh": number,
             "dofs": step.dofs,
@@ -57,7 +54,7 @@ def as_csv(result: "Result") -> str:
             "seconds": step.seconds,
         }
         for i, value in enumerate(step.eigenvalues):
-            k = result._first_number + i
+            k = report.first_number + i
             row[f"eigenvalue_{k}"] = value.real
             if np.iscomplexobj(value):
                 row[f"eigenvalue_{k}_imag"] = value.imag

@@ -2,14 +2,10 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 from html import escape
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stekfem._loop.stopping import REASONS
-
-if TYPE_CHECKING:
-    from stekfem._result import Result
+from stekfem._output.report import Report
 
 
 def _rounded(value: float, place: int, direction: str = ROUND_HALF_EVEN) -> str:
@@ -39,22 +35,22 @@ def _rounded_up(error: float) -> str:
     return f"{float(_rounded(error, Decimal(error).adjusted() - 1, ROUND_CEILING)):.1e}"
 
 
-def _columns(result: "Result") -> dict[str, list[str]]:
-    values, errors = result.eigenvalues, result.errors
+def _columns(report: Report) -> dict[str, list[str]]:
+    values, errors = report.latest.eigenvalues, report.latest.errors
     columns = {
-        "k": [str(result._first_number + i) for i in range(len(values))],
+        "k": [str(report.first_number + i) for i in range(len(values))],
         "eigenvalue": [digits_that_hold(*pair) for pair in zip(values, errors, strict=True)],
         "error": [_rounded_up(error) for error in errors],
-        "multiplicity": [str(number) for number in result.multiplicities],
+        "multiplicity": [str(number) for number in report.multiplicities],
     }
-    if result.frequencies is not None:
-        spread = result.frequencies * errors / values.clip(min=errors)
+    if report.frequencies is not None:
+        spread = report.frequencies * errors / values.clip(min=errors)
         columns["frequency (Hz)"] = [
-            digits_that_hold(*pair) for pair in zip(result.frequencies, spread / 2, strict=True)
+            digits_that_hold(*pair) for pair in zip(report.frequencies, spread / 2, strict=True)
         ]
-    if result.bounds is not None:
+    if report.latest.bounds is not None:
         for name, ends, direction in zip(
-            ("lower", "upper"), result.bounds.T, (ROUND_FLOOR, ROUND_CEILING), strict=True
+            ("lower", "upper"), report.latest.bounds.T, (ROUND_FLOOR, ROUND_CEILING), strict=True
         ):
             columns[name] = [
                 _rounded(end, _place(error) - 3, direction) for end, error in zip(ends, errors, strict=True)
@@ -62,26 +58,26 @@ def _columns(result: "Result") -> dict[str, list[str]]:
     return columns
 
 
-def _verdict(result: "Result") -> str:
-    tol, reason = result.settings["tol"], REASONS.get(result.stopped or "", "the run goes on")
-    if result.converged:
+def _verdict(report: Report) -> str:
+    tol, reason = report.settings["tol"], report.reason
+    if report.converged:
         reason = f"the tolerance {tol:g} was met"
-    elif tol is not None and result.stopped:
+    elif tol is not None and report.stopped:
         reason = f"the tolerance {tol:g} was NOT met: {reason}"
-    meshes = f"{len(result.history)} mesh{'es' * (len(result.history) > 1)}"
-    return f"{result.dofs:,} unknowns, {meshes}, {result.seconds:.2f} s; {reason}"
+    meshes = f"{len(report.history)} mesh{'es' * (len(report.history) > 1)}"
+    return f"{report.latest.dofs:,} unknowns, {meshes}, {report.latest.seconds:.2f} s; {reason}"
 
 
-def as_text(result: "Result") -> str:
-    columns = [[name, *cells] for name, cells in _columns(result).items()]
+def as_text(report: Report) -> str:
+    columns = [[name, *cells] for name, cells in _columns(report).items()]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join([*("  ".join(row).rstrip() for row in zip(*padded, strict=True)), _verdict(result)])
+    return "\n".join([*("  ".join(row).rstrip() for row in zip(*padded, strict=True)), _verdict(report)])
 
 
-def as_html(result: "Result") -> str:
-    columns = _columns(result)
+def as_html(report: Report) -> str:
+    columns = _columns(report)
     head = "".join(f"<th>{escape(name)}</th>" for name in columns)
     rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in zip(*columns.values(), strict=True))
     body = "".join(f"<tr>{row}</tr>" for row in rows)
-    caption = escape(result._problem._equation)
-    return f"<table><caption>{caption}</caption><tr>{head}</tr>{body}</table><p>{escape(_verdict(result))}</p>"
+    caption = escape(report.equation)
+    return f"<table><caption>{caption}</caption><tr>{head}</tr>{body}</table><p>{escape(_verdict(report))}</p>"

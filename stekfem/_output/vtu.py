@@ -2,7 +2,6 @@
 
 from base64 import b64encode
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import basix
 import basix.ufl
@@ -10,10 +9,8 @@ import numpy as np
 from dolfinx import fem, plot
 
 from stekfem._meshes.domain import owned_cells
+from stekfem._output.report import Report
 from stekfem._output.streaming import in_rank_order
-
-if TYPE_CHECKING:
-    from stekfem._result import Result
 
 _TYPES = {"f8": "Float64", "i8": "Int64", "u1": "UInt8"}
 
@@ -26,9 +23,9 @@ def _array(name: str, values: np.ndarray, kind: str = "f8") -> str:
     return f"<DataArray {attributes}>{data}</DataArray>"
 
 
-def vtu_chunks(result: "Result") -> Iterator[bytes]:
+def vtu_chunks(report: Report) -> Iterator[bytes]:
     """Collective."""
-    mesh, given = result.mesh, result.eigenfunctions[0].function_space.ufl_element()
+    mesh, given = report.mesh, report.eigenfunctions[0].function_space.ufl_element()
     degree = max(given.degree, mesh.geometry.cmaps[0].degree)
     element = basix.ufl.element(
         "Lagrange", mesh.basix_cell(), degree, basix.LagrangeVariant.equispaced, discontinuous=given.discontinuous
@@ -36,11 +33,11 @@ def vtu_chunks(result: "Result") -> Iterator[bytes]:
     space, cells = fem.functionspace(mesh, element), owned_cells(mesh)
     topology, types, points = plot.vtk_mesh(space, np.arange(cells, dtype=np.int32))
     fields, sampled = [], fem.Function(space)
-    for function in result.eigenfunctions:
+    for function in report.eigenfunctions:
         sampled.interpolate(function)
         sampled.x.scatter_forward()
         fields.append(_array(function.name, sampled.x.array.real))
-        if result._complex:
+        if report.complex:
             fields.append(_array(f"{function.name}_imag", sampled.x.array.imag))
     nodes = topology.reshape(cells, element.dim + 1)[:, 1:].ravel()
     piece = (
@@ -48,8 +45,8 @@ def vtu_chunks(result: "Result") -> Iterator[bytes]:
         f"<Points>{_array('Points', points)}</Points>\n"
         f"<Cells>{_array('connectivity', nodes, 'i8')}{_array('offsets', element.dim * np.arange(1, cells + 1), 'i8')}"
         f"{_array('types', types, 'u1')}</Cells>\n"
-        f'<PointData Scalars="{result.eigenfunctions[0].name}">{"".join(fields)}</PointData>\n'
-        f"<CellData>{_array('indicators', result._indicators)}</CellData>\n</Piece>\n"
+        f'<PointData Scalars="{report.eigenfunctions[0].name}">{"".join(fields)}</PointData>\n'
+        f"<CellData>{_array('indicators', report.indicators)}</CellData>\n</Piece>\n"
     )
     yield (
         b'<?xml version="1.0"?>\n'

@@ -1,6 +1,7 @@
 """A user's own symmetric eigenproblem, given as UFL forms."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import ufl
@@ -9,14 +10,61 @@ from dolfinx import mesh as meshes
 
 from stekfem._errors import InputError
 from stekfem._meshes.domain import Domain, on_boundary, owned_cells
-from stekfem._meshes.tags import Annotations, Parts, describe_parts
-from stekfem._problems.expressions import Terminals
-from stekfem._problems.problem import Problem
+from stekfem._meshes.tags import Annotations, Parts, describe_parts, labelled
 from stekfem._spaces.space import Space
+from stekfem._statements.expressions import Terminals
+from stekfem._statements.statement import Problem, Statement
 
 type Indicators = Callable[[fem.Function, fem.Constant, ufl.Argument], ufl.Form]
 
 _DIRICHLET = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class OwnForms(Statement):
+    """Attributes:
+    numbers: For each kind of integral, the labels of its numbered subdomains.
+    """
+
+    given: tuple[ufl.Form, ufl.Form]
+    terminals: Terminals
+    numbers: dict[str, dict[int, tuple[int, ...]]]
+    indicators: Indicators | None
+    equation: str = "a(u, v) = λ b(u, v)"
+    semidefinite: bool = False
+    sampled: bool = True
+
+    def forms(self, space: Space) -> tuple[ufl.Form, ufl.Form]:
+        a, b = (
+            self._moved(form, space, ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions))
+            for form in self.given
+        )
+        return a, b
+
+    def energy(self, space: Space, u: fem.Function, cell: ufl.Argument) -> ufl.Form:
+        return self._moved(self.given[0], space, u, u, cell)
+
+    def residual(self, space: Space, u: fem.Function, eigenvalue: fem.Constant, cell: ufl.Argument) -> ufl.Form:
+        assert self.indicators is not None
+        form = self.indicators(u, eigenvalue, cell)
+        if not isinstance(form, ufl.Form) or form.arguments() != (cell,):
+            raise InputError("indicators(u, eigenvalue, w) must return a UFL form that is linear in w")
+        return form
+
+    def _moved(self, form: ufl.Form, space: Space, trial: object, test: object, factor: object = 1) -> ufl.Form:
+        old_test, old_trial = form.arguments()
+        replacements = {**self.terminals.on(space), old_trial: trial, old_test: test}
+        subdomains = {kind: _entities(space.domain, kind, numbers) for kind, numbers in self.numbers.items()}
+        return ufl.Form(
+            [
+                integral.reconstruct(
+                    integrand=factor * ufl.replace(integral.integrand(), replacements),
+                    domain=space.mesh.ufl_domain(),
+                    subdomain_data=subdomains[integral.integral_type()],
+                )
+                for integral in form.integrals()
+            ]
+        )
 
 
 class Eigenproblem(Problem):
@@ -32,9 +80,6 @@ class Eigenproblem(Problem):
             test function, all on the current mesh. Without it the hierarchical estimate serves every method.
         facet_tags: The tags that `dirichlet` names, if neither the mesh nor a measure has them.
     """
-
-    _semidefinite = False
-    _has_sampled_coefficients = True
 
     def __init__(
         self,
@@ -56,48 +101,23 @@ class Eigenproblem(Problem):
                 raise InputError(f"the {kind} integrals use different MeshTags; use one set of tags")
             tags[kind] = tags[kind] if data is None else data
         annotations = Annotations(mesh, tags["exterior_facet"], tags["cell"])
-        self._numbers = {kind: _subdomains(integrals, kind, annotations) for kind in tags}
-        if _DIRICHLET in annotations.set_conditions({"Dirichlet": dirichlet}, default="natural"):
-            self._fixed = (_DIRICHLET,)
-        self._terminals = Terminals([integral.integrand() for integral in integrals], annotations)
-        if self._terminals.complex:
+        numbers = {kind: _subdomains(integrals, kind, annotations) for kind in tags}
+        conditions = annotations.set_conditions({"Dirichlet": dirichlet}, default="natural")
+        terminals = Terminals([integral.integrand() for integral in integrals], annotations)
+        if terminals.complex:
             raise InputError("the forms must be real; for a complex refraction use the scattering problem")
-        self._domain = annotations.domain()
-        self._given, self._indicators = (a, b), indicators
-        self._estimators = ("residual",) if indicators else ()
-        self._equation = "a(u, v) = λ b(u, v)"
-        self._parameters = {"problem": "own forms", **describe_parts(dirichlet=dirichlet)}
-
-    def _forms(self, space: Space) -> tuple[ufl.Form, ufl.Form]:
-        a, b = (
-            self._moved(form, space, ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions))
-            for form in self._given
-        )
-        return a, b
-
-    def _energy(self, space: Space, u: fem.Function, cell: ufl.Argument) -> ufl.Form:
-        return self._moved(self._given[0], space, u, u, cell)
-
-    def _residual(self, space: Space, u: fem.Function, eigenvalue: fem.Constant, cell: ufl.Argument) -> ufl.Form:
-        assert self._indicators is not None
-        form = self._indicators(u, eigenvalue, cell)
-        if not isinstance(form, ufl.Form) or form.arguments() != (cell,):
-            raise InputError("indicators(u, eigenvalue, w) must return a UFL form that is linear in w")
-        return form
-
-    def _moved(self, form: ufl.Form, space: Space, trial: object, test: object, factor: object = 1) -> ufl.Form:
-        old_test, old_trial = form.arguments()
-        replacements = {**self._terminals.on(space), old_trial: trial, old_test: test}
-        subdomains = {kind: _entities(space.domain, kind, numbers) for kind, numbers in self._numbers.items()}
-        return ufl.Form(
-            [
-                integral.reconstruct(
-                    integrand=factor * ufl.replace(integral.integrand(), replacements),
-                    domain=space.mesh.ufl_domain(),
-                    subdomain_data=subdomains[integral.integral_type()],
-                )
-                for integral in form.integrals()
-            ]
+        super().__init__(
+            OwnForms(
+                domain=annotations.domain(),
+                parameters={"problem": "own forms", **describe_parts(dirichlet=dirichlet)},
+                conditions=conditions,
+                fixed=tuple(conditions & {_DIRICHLET}),
+                estimators=("residual",) if indicators else (),
+                given=(a, b),
+                terminals=terminals,
+                numbers=numbers,
+                indicators=indicators,
+            )
         )
 
 
@@ -125,8 +145,6 @@ def _subdomains(integrals: list[ufl.Integral], kind: str, annotations: Annotatio
 def _entities(domain: Domain, kind: str, numbers: dict[int, tuple[int, ...]]) -> list[tuple[int, np.ndarray]]:
     if not numbers:
         return []
-    if kind == "cell":
-        labels = domain._data.cells["labels"][: owned_cells(domain)]
-    else:
-        labels = domain._data.facets["labels"] * on_boundary(domain)
-    return [(number, np.argwhere(np.isin(labels, own)).astype(np.int32).ravel()) for number, own in numbers.items()]
+    labels, mask = (domain.data.regions, True) if kind == "cell" else (domain.data.parts, on_boundary(domain))
+    masks = {number: (labelled(labels, own) & mask)[: owned_cells(domain)] for number, own in numbers.items()}
+    return [(number, np.argwhere(mask).astype(np.int32).ravel()) for number, mask in masks.items()]

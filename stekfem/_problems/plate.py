@@ -1,5 +1,7 @@
 """Vibration and buckling of a Kirchhoff plate, by the Morley element or by C⁰ interior penalty."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -8,115 +10,48 @@ from ufl import avg, div, dot, dS, dx, grad, inner, jump
 
 from stekfem._algebra.matrices import Matrix
 from stekfem._errors import InputError
-from stekfem._meshes.domain import Domain, cell_vertices, shaped
+from stekfem._flags import Flag, check_number, parts_flag, real
+from stekfem._meshes.domain import cell_vertices
 from stekfem._meshes.simplices import heights, trace_constant
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
-from stekfem._problems.penalty_matrix import penalty_matrix
-from stekfem._problems.problem import Expr, Problem, both_cells, check_number, squared
-from stekfem._spaces.argyris import argyris_basis
-from stekfem._spaces.morley import morley_basis
-from stekfem._spaces.space import Element, Space, facets_with
+from stekfem._spaces.penalty_matrix import penalty_matrix
+from stekfem._spaces.space import Space, facets_with
+from stekfem._statements.statement import Expr, Problem, Statement, both_cells, squared
 
 CLAMPED, SUPPORTED, FREE = range(3)
+TITLE = "Laplace^2 u = lambda u"
+FLAGS = (
+    parts_flag("clamped", "clamped edges (the default); TAG may be 'all' for the rest"),
+    parts_flag("simply_supported", "simply supported edges"),
+    parts_flag("free", "free edges"),
+    Flag("poisson", "Poisson's ratio (default 0)", "NU", real),
+    Flag("buckling", "Laplace^2 u = -lambda Laplace u"),
+    Flag("young", "Young's modulus; with --thickness, --density and --poisson it gives Hz", "E", real),
+    Flag("thickness", "in metres", "T", real),
+    Flag("density", "in kg/m^3", "RHO", real),
+)
 
 
-class Plate(Problem):
-    """Δ²u = λu, or Δ²u = −λΔu for buckling. Edges are clamped unless named otherwise. Collective.
+@dataclass(frozen=True, kw_only=True)
+class PlateStatement(Statement):
+    poisson: float
+    buckling: bool
+    speed: float | None
+    order: int = 4
+    families: tuple[str, ...] = ("morley", "c0ip")
+    clamped: tuple[int, ...] = (CLAMPED,)
 
-    A part of the boundary is a tag, a predicate of x, a list of these, or "all" for whatever no other part takes.
-
-    Args:
-        mesh: Triangles or tetrahedra. It is left unchanged.
-        clamped: Edges with u = ∂u/∂n = 0.
-        simply_supported: Edges with u = 0 and no bending moment.
-        free: Edges with no moment and no shear force.
-        poisson: Poisson's ratio ν. With 0, the default, the form is the Hessian's. Clamped plates do not depend on it.
-        buckling: Whether to find buckling loads, in units of the bending stiffness.
-        young: Young's modulus. With `thickness`, `density` and `poisson` in SI units it gives frequencies in Hz.
-        thickness: Of the plate.
-        density: Mass per volume.
-        facet_tags: The boundary tags of a mesh that does not come from `stekfem.domains`.
-    """
-
-    _order = 4
-    _families = ("morley", "c0ip")
-
-    def __init__(
-        self,
-        mesh: meshes.Mesh,
-        *,
-        clamped: Parts = (),
-        simply_supported: Parts = (),
-        free: Parts = (),
-        poisson: float | None = None,
-        buckling: bool = False,
-        young: float | None = None,
-        thickness: float | None = None,
-        density: float | None = None,
-        facet_tags: meshes.MeshTags | None = None,
-    ) -> None:
-        annotations = Annotations(mesh, facet_tags)
-        self._poisson = 0.0 if poisson is None else check_number("poisson", poisson)
-        least = -1 / (mesh.topology.dim - 1)
-        if not least < self._poisson <= 0.5:
-            raise InputError(f"poisson must be above {least:g} and at most 0.5, not {poisson}")
-        self._buckling = bool(buckling)
-        self._speed = self._bending_speed(mesh, poisson, young=young, thickness=thickness, density=density)
-        edges = {"clamped": clamped, "simply supported": simply_supported, "free": free}
-        self._conditions = annotations.set_conditions(edges, default="clamped")
-        self._fixed = tuple(sorted(self._conditions - {FREE}))
-        self._definite = FREE not in self._conditions
-        if self._buckling and not self._fixed:
-            raise InputError("a plate that is free all round cannot buckle; clamp or support an edge")
-        self._domain = annotations.domain()
-
-        words = " and ".join(name for number, name in enumerate(edges) if number in self._conditions)
-        ratio = "" if self._conditions == {CLAMPED} else f", ν = {self._poisson:g}"
-        self._equation = f"Δ²u = {'−λΔu' if buckling else 'λu'}, {words}{ratio}"
-        self._parameters = {
-            "problem": "plate",
-            "poisson": self._poisson,
-            "buckling": self._buckling,
-            "young": young,
-            "thickness": thickness,
-            "density": density,
-            **describe_parts(clamped=clamped, simply_supported=simply_supported, free=free),
-        }
-
-    def _bending_speed(self, mesh: meshes.Mesh, poisson: float | None, **material: float | None) -> float | None:
-        """√(D / ρt), with the bending stiffness D = Et³ / 12(1 − ν²)."""
-        if all(value is None for value in material.values()):
-            return None
-        if missing := [name for name, value in (material | {"poisson": poisson}).items() if value is None]:
-            raise InputError(
-                f"frequencies need young, thickness, density and poisson; give {' and '.join(missing)} too"
-            )
-        if self._buckling or mesh.topology.dim != 2:
-            raise InputError("frequencies belong to the vibration of a plane plate; leave the material out")
-        young, thickness, density = (check_number(name, value, 0, strictly=True) for name, value in material.items())
-        return float(np.sqrt(young * thickness**2 / (12 * (1 - self._poisson**2) * density)))
-
-    def _frequencies(self, eigenvalues: np.ndarray) -> np.ndarray | None:
-        return None if self._speed is None else self._speed * np.sqrt(eigenvalues.clip(min=0)) / (2 * np.pi)
-
-    def _space(self, domain: Domain, element: Element) -> Space:
-        if element.family == "c0ip":
-            return super()._space(domain, element)
-        comm, broken = domain._outline.comm, fem.functionspace(shaped(domain, 1), ("DG", element.degree))
-        if element.family == "morley":
-            basis = morley_basis(comm, broken, facets_with(domain, CLAMPED), facets_with(domain, SUPPORTED))
-        else:
-            basis = argyris_basis(comm, broken)
-        return Space(domain, element, broken, self._dtype, basis=basis)
+    def frequencies(self, eigenvalues: np.ndarray) -> np.ndarray | None:
+        return None if self.speed is None else self.speed * np.sqrt(eigenvalues.clip(min=0)) / (2 * np.pi)
 
     def _moment(self, space: Space, u: Expr) -> Expr:
         # M(u) = (1 − ν) D²u + ν Δu I
-        if self._conditions == {CLAMPED}:
+        if self.conditions == {CLAMPED}:
             return _hessian(u)
-        poisson = space.constant(self._poisson)
+        poisson = space.constant(self.poisson)
         return (1 - poisson) * _hessian(u) + poisson * div(grad(u)) * ufl.Identity(space.mesh.topology.dim)
 
-    def _forms(self, space: Space) -> tuple[ufl.Form, ufl.Form]:
+    def forms(self, space: Space) -> tuple[ufl.Form, ufl.Form]:
         u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
         a = inner(self._moment(space, u), _hessian(v)) * dx
         if space.element.family == "c0ip":
@@ -124,23 +59,23 @@ class Plate(Problem):
             bend_u, bend_v = (dot(dot(self._moment(space, w), n), n) for w in (u, v))
             kink_u, kink_v = jump(grad(u), n), jump(grad(v), n)
             a += (avg(penalty) * kink_u * kink_v - avg(bend_u) * kink_v - kink_u * avg(bend_v)) * dS
-            if CLAMPED in self._conditions:
+            if CLAMPED in self.conditions:
                 slope_u, slope_v = dot(grad(u), n), dot(grad(v), n)
                 a += (2 * penalty * slope_u * slope_v - bend_u * slope_v - slope_u * bend_v) * space.ds(CLAMPED)
-        b = (inner(grad(u), grad(v)) if self._buckling else inner(u, v)) * dx
+        b = (inner(grad(u), grad(v)) if self.buckling else inner(u, v)) * dx
         return a, b
 
-    def _stiffness(self, space: Space, a: ufl.Form) -> Matrix:
+    def stiffness(self, space: Space, a: ufl.Form) -> Matrix:
         if space.element.family != "c0ip" or space.curved:
             return space.assemble(a)
-        poisson = 0.0 if self._conditions == {CLAMPED} else self._poisson
+        poisson = 0.0 if self.conditions == {CLAMPED} else self.poisson
         return penalty_matrix(space, poisson, _penalty_constant(space), facets_with(space.domain, CLAMPED))
 
-    def _energy(self, space: Space, u: fem.Function, cell: ufl.Argument) -> ufl.Form:
+    def energy(self, space: Space, u: fem.Function, cell: ufl.Argument) -> ufl.Form:
         return squared(_hessian(u)) * cell * dx
 
-    def _residual(self, space: Space, u: fem.Function, eigenvalue: fem.Constant, cell: ufl.Argument) -> ufl.Form:
-        load = -eigenvalue * div(grad(u)) if self._buckling else eigenvalue * u
+    def residual(self, space: Space, u: fem.Function, eigenvalue: fem.Constant, cell: ufl.Argument) -> ufl.Form:
+        load = -eigenvalue * div(grad(u)) if self.buckling else eigenvalue * u
         indicator = self._morley_indicator if space.element.family == "morley" else self._penalty_indicator
         return indicator(space, u, load, cell)
 
@@ -152,7 +87,7 @@ class Plate(Problem):
         form += h_facet("+") * squared(dot(jump(_hessian(u)), along("+"))) * both_cells(cell) * dS
         # Only what the boundary condition fixes counts as a jump.
         for condition, part in ((CLAMPED, dot(_hessian(u), along)), (SUPPORTED, dot(along, dot(_hessian(u), along)))):
-            if condition in self._conditions:
+            if condition in self.conditions:
                 form += h_facet * squared(part) * cell * space.ds(condition)
         return form
 
@@ -177,17 +112,90 @@ class Plate(Problem):
             SUPPORTED: h_facet * bend**2,
             FREE: h_facet * bend**2 + h_facet**3 * shear**2,
         }
-        for condition in sorted(self._conditions):
+        for condition in sorted(self.conditions):
             form += defects[condition] * cell * space.ds(condition)
         return form
 
-    def _corner_exponent(self, angle: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    def corner_exponent(self, angle: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         # Exact between two simply supported edges, where it tends to 0 as the angle tends to π; otherwise a fit.
         ratio = np.pi / angle
         supported = np.where(ratio > 1, ratio - 1, np.minimum(1 - ratio, 2 * ratio - 1).clip(min=0))
         supported = np.where(ratio < 0.501, 0.5, supported).clip(min=1e-3)
         alike = np.where(first == SUPPORTED, supported, np.maximum(ratio**1.5, 0.5))
         return np.where(first == second, alike, ratio / 2)
+
+
+class Plate(Problem):
+    """Δ²u = λu, or Δ²u = −λΔu for buckling. Edges are clamped unless named otherwise. Collective.
+
+    A part of the boundary is a tag, a predicate of x, a list of these, or "all" for whatever no other part takes.
+
+    Args:
+        mesh: Triangles or tetrahedra. It is left unchanged.
+        clamped: Edges with u = ∂u/∂n = 0.
+        simply_supported: Edges with u = 0 and no bending moment.
+        free: Edges with no moment and no shear force.
+        poisson: Poisson's ratio ν. With 0, the default, the form is the Hessian's. Clamped plates do not depend on it.
+        buckling: Whether to find buckling loads, in units of the bending stiffness.
+        young: Young's modulus. With `thickness`, `density` and `poisson` in SI units it gives frequencies in Hz.
+        thickness: Of the plate.
+        density: Mass per volume.
+        facet_tags: The boundary tags of a mesh that does not come from `stekfem.domains`.
+    """
+
+    def __init__(
+        self,
+        mesh: meshes.Mesh,
+        *,
+        clamped: Parts = (),
+        simply_supported: Parts = (),
+        free: Parts = (),
+        poisson: float | None = None,
+        buckling: bool = False,
+        young: float | None = None,
+        thickness: float | None = None,
+        density: float | None = None,
+        facet_tags: meshes.MeshTags | None = None,
+    ) -> None:
+        annotations = Annotations(mesh, facet_tags)
+        nu, least = 0.0 if poisson is None else check_number("poisson", poisson), -1 / (mesh.topology.dim - 1)
+        if not least < nu <= 0.5:
+            raise InputError(f"poisson must be above {least:g} and at most 0.5, not {poisson}")
+        material = {"young": young, "thickness": thickness, "density": density}
+        speed = _bending_speed(not buckling and mesh.topology.dim == 2, poisson, **material)
+        edges = {"clamped": clamped, "simply supported": simply_supported, "free": free}
+        conditions = annotations.set_conditions(edges, default="clamped")
+        if buckling and conditions == {FREE}:
+            raise InputError("a plate that is free all round cannot buckle; clamp or support an edge")
+
+        words = " and ".join(name for number, name in enumerate(edges) if number in conditions)
+        ratio = "" if conditions == {CLAMPED} else f", ν = {nu:g}"
+        parts = describe_parts(clamped=clamped, simply_supported=simply_supported, free=free)
+        super().__init__(
+            PlateStatement(
+                domain=annotations.domain(),
+                equation=f"Δ²u = {'−λΔu' if buckling else 'λu'}, {words}{ratio}",
+                parameters={"problem": "plate", "poisson": nu, "buckling": bool(buckling), **material, **parts},
+                conditions=conditions,
+                fixed=tuple(sorted(conditions - {FREE})),
+                definite=FREE not in conditions,
+                poisson=nu,
+                buckling=bool(buckling),
+                speed=speed,
+            )
+        )
+
+
+def _bending_speed(plane_vibration: bool, poisson: float | None, **material: float | None) -> float | None:
+    """√(D / ρt), with the bending stiffness D = Et³ / 12(1 − ν²)."""
+    if all(value is None for value in material.values()):
+        return None
+    if missing := [name for name, value in (material | {"poisson": poisson}).items() if value is None]:
+        raise InputError(f"frequencies need young, thickness, density and poisson; give {' and '.join(missing)} too")
+    if not plane_vibration:
+        raise InputError("frequencies belong to the vibration of a plane plate; leave the material out")
+    young, thickness, density = (check_number(name, value, 0, strictly=True) for name, value in material.items())
+    return float(np.sqrt(young * thickness**2 / (12 * (1 - (poisson or 0) ** 2) * density)))
 
 
 def _hessian(u: Expr) -> Expr:

@@ -1,5 +1,7 @@
 """The non-selfadjoint Steklov problem of inverse scattering."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import ufl
 from dolfinx import mesh as meshes
@@ -7,14 +9,40 @@ from ufl import dx, grad, inner
 
 from stekfem._algebra.matrices import COMPLEX_BUILD
 from stekfem._errors import InputError
+from stekfem._flags import Flag, check_number, coefficient_flag, real
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
-from stekfem._problems.coefficients import Coefficient, CoefficientLike
-from stekfem._problems.problem import check_number
-from stekfem._problems.second_order import Coefficients, SecondOrder
+from stekfem._problems.second_order import BOUNDARY_FLAGS, DIRICHLET, Coefficients, SecondOrder, boundary_conditions
 from stekfem._spaces.space import Space
+from stekfem._statements.coefficients import Coefficient, CoefficientLike
+from stekfem._statements.statement import Problem
+
+TITLE = "Laplace u + k^2 n u = 0, du/dn + lambda u = 0"
+FLAGS = (
+    Flag("wavenumber", "k (default 1)", "K", real),
+    coefficient_flag("refraction", "n, such as 4+4i (default 1)"),
+    *BOUNDARY_FLAGS,
+)
 
 
-class Scattering(SecondOrder):
+@dataclass(frozen=True, kw_only=True)
+class ScatteringStatement(SecondOrder):
+    wavenumber: float
+    refraction: Coefficient
+    sign: int = -1
+    by_distance: bool = True
+    semidefinite: bool = False
+
+    def coefficients(self, space: Space) -> Coefficients:
+        one = space.constant(1)
+        return Coefficients(one, space.constant(-(self.wavenumber**2)) * self.refraction.on(space), one)
+
+    def coercive_form(self, space: Space) -> ufl.Form:
+        # a_s of Xu et al. (4.4)
+        u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
+        return (inner(grad(u), grad(v)) + space.constant(self.length**-2) * inner(u, v)) * dx
+
+
+class Scattering(Problem):
     """Δu + k²nu = 0 in the domain and ∂u/∂ν + λu = 0 on its boundary. Collective.
 
     Args:
@@ -28,10 +56,6 @@ class Scattering(SecondOrder):
         cell_tags: Its regions.
     """
 
-    _sign = -1
-    _by_distance = True
-    _semidefinite = False
-
     def __init__(
         self,
         mesh: meshes.Mesh,
@@ -43,36 +67,33 @@ class Scattering(SecondOrder):
         facet_tags: meshes.MeshTags | None = None,
         cell_tags: meshes.MeshTags | None = None,
     ) -> None:
-        self._wavenumber = check_number("wavenumber", wavenumber, 0)
+        wavenumber = check_number("wavenumber", wavenumber, 0)
         annotations = Annotations(mesh, facet_tags, cell_tags)
-        other_conditions = self._set_boundary(annotations, dirichlet, neumann)
-        self._refraction = Coefficient("refraction", refraction, annotations)
-        self._domain = annotations.domain()
-        self._has_sampled_coefficients = self._refraction.sampled
-        if self._refraction.is_complex(self._domain):
-            if not COMPLEX_BUILD:
-                raise InputError(
-                    "a complex refraction needs the complex build of PETSc, and this is the real one. Install stekfem "
-                    "with the extra [complex] in a new environment (`make setup` makes .venv), or in Docker set "
-                    "STEKFEM_BUILD=complex"
-                )
-            self._dtype = np.complex128
-
-        n = self._refraction.number
-        value = "n(x)" if n is None else f"n = {n:g}".replace("j", "i")
-        self._equation = f"Δu + k²nu = 0, ∂u/∂ν + λu = 0{other_conditions}, with k = {wavenumber:g} and {value}"
-        self._parameters = {
-            "problem": "scattering",
-            "wavenumber": self._wavenumber,
-            "refraction": self._refraction.describe(),
-            **describe_parts(dirichlet=dirichlet, neumann=neumann),
-        }
-
-    def _coefficients(self, space: Space) -> Coefficients:
-        one = space.constant(1)
-        return Coefficients(one, space.constant(-(self._wavenumber**2)) * self._refraction.on(space), one)
-
-    def _coercive_form(self, space: Space) -> ufl.Form:
-        # a_s of Xu et al. (4.4)
-        u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)
-        return (inner(grad(u), grad(v)) + space.constant(self._length**-2) * inner(u, v)) * dx
+        conditions, others = boundary_conditions(annotations, dirichlet, neumann)
+        n = Coefficient("refraction", refraction, annotations)
+        domain = annotations.domain()
+        if (absorbing := n.is_complex(domain)) and not COMPLEX_BUILD:
+            raise InputError(
+                "a complex refraction needs the complex build of PETSc, and this is the real one. Install stekfem "
+                "with the extra [complex] in a new environment (`make setup` makes .venv), or in Docker set "
+                "STEKFEM_BUILD=complex"
+            )
+        value = "n(x)" if n.number is None else f"n = {n.number:g}".replace("j", "i")
+        super().__init__(
+            ScatteringStatement(
+                domain=domain,
+                equation=f"Δu + k²nu = 0, ∂u/∂ν + λu = 0{others}, with k = {wavenumber:g} and {value}",
+                parameters={
+                    "problem": "scattering",
+                    "wavenumber": wavenumber,
+                    "refraction": n.describe(),
+                    **describe_parts(dirichlet=dirichlet, neumann=neumann),
+                },
+                conditions=conditions,
+                fixed=tuple(conditions & {DIRICHLET}),
+                dtype=np.complex128 if absorbing else np.float64,
+                sampled=n.sampled,
+                wavenumber=wavenumber,
+                refraction=n,
+            )
+        )

@@ -1,15 +1,37 @@
 """The Steklov problem."""
 
+from dataclasses import dataclass
+
 from dolfinx import mesh as meshes
 
 from stekfem._errors import InputError
+from stekfem._flags import coefficient_flag
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
-from stekfem._problems.coefficients import Coefficient, CoefficientLike
-from stekfem._problems.second_order import Coefficients, SecondOrder
+from stekfem._problems.second_order import BOUNDARY_FLAGS, DIRICHLET, Coefficients, SecondOrder, boundary_conditions
 from stekfem._spaces.space import Space
+from stekfem._statements.coefficients import Coefficient, CoefficientLike
+from stekfem._statements.statement import Problem
+
+TITLE = "-div(D grad u) + cu = 0, D du/dn = lambda rho u"
+FLAGS = (
+    coefficient_flag("reaction", "c (default 1; 0 is the classical problem)"),
+    coefficient_flag("diffusion", "D (default 1)"),
+    coefficient_flag("weight", "rho (default 1)"),
+    *BOUNDARY_FLAGS,
+)
 
 
-class Steklov(SecondOrder):
+@dataclass(frozen=True, kw_only=True)
+class SteklovStatement(SecondOrder):
+    diffusion: Coefficient
+    reaction: Coefficient
+    weight: Coefficient
+
+    def coefficients(self, space: Space) -> Coefficients:
+        return Coefficients(self.diffusion.on(space), self.reaction.on(space), self.weight.on(space))
+
+
+class Steklov(Problem):
     """−∇·(D∇u) + cu = 0 in the domain and D ∂u/∂n = λρu on its boundary. Collective.
 
     A coefficient is a number, a UFL expression, a `Function`, a callable of x, or a dict of numbers by region.
@@ -39,34 +61,36 @@ class Steklov(SecondOrder):
         cell_tags: meshes.MeshTags | None = None,
     ) -> None:
         annotations = Annotations(mesh, facet_tags, cell_tags)
-        other_conditions = self._set_boundary(annotations, dirichlet, neumann)
-        self._diffusion = Coefficient("diffusion", diffusion, annotations)
-        self._reaction = Coefficient("reaction", reaction, annotations)
-        self._weight = Coefficient("weight", weight, annotations)
-        self._domain = annotations.domain()
-
-        self._has_sampled_coefficients = any(c.sampled for c in (self._diffusion, self._reaction, self._weight))
-        least_reaction = self._reaction.real_range(self._domain)[0]
+        conditions, others = boundary_conditions(annotations, dirichlet, neumann)
+        given = {"reaction": reaction, "diffusion": diffusion, "weight": weight}
+        c, d, rho = coefficients = [Coefficient(name, value, annotations) for name, value in given.items()]
+        domain = annotations.domain()
+        least_reaction = c.real_range(domain)[0]
         if least_reaction < 0:
             raise InputError("reaction must not be negative; Δu + k²nu = 0 is the scattering problem")
-        if self._diffusion.real_range(self._domain)[0] <= 0:
+        if d.real_range(domain)[0] <= 0:
             raise InputError("diffusion must be positive everywhere")
-        least_weight, most_weight = self._weight.real_range(self._domain)
+        least_weight, most_weight = rho.real_range(domain)
         if least_weight < 0 or most_weight == 0:
             raise InputError("weight must not be negative anywhere in the domain, nor zero everywhere")
-        self._definite = bool(least_reaction > 0)
 
-        plain, c = self._diffusion.number == 1, self._reaction.number
-        term = " + c(x) u" if c is None else {0: "", 1: " + u"}.get(c, f" + {c:g} u")  # type: ignore[call-overload]
-        self._equation = (
-            f"{'−Δu' if plain else '−∇·(D∇u)'}{term} = 0, "
-            f"{'' if plain else 'D '}∂u/∂n = λ{'' if self._weight.number == 1 else 'ρ'}u{other_conditions}"
+        operator, factor = ("−Δu", "") if d.number == 1 else ("−∇·(D∇u)", "D ")
+        term = " + c(x) u" if c.number is None else {0: "", 1: " + u"}.get(c.number, f" + {c.number:g} u")  # type: ignore[call-overload]
+        super().__init__(
+            SteklovStatement(
+                domain=domain,
+                equation=f"{operator}{term} = 0, {factor}∂u/∂n = λ{'' if rho.number == 1 else 'ρ'}u{others}",
+                parameters={
+                    "problem": "steklov",
+                    **{coefficient.name: coefficient.describe() for coefficient in coefficients},
+                    **describe_parts(dirichlet=dirichlet, neumann=neumann),
+                },
+                conditions=conditions,
+                fixed=tuple(conditions & {DIRICHLET}),
+                definite=bool(least_reaction > 0),
+                sampled=any(coefficient.sampled for coefficient in coefficients),
+                diffusion=d,
+                reaction=c,
+                weight=rho,
+            )
         )
-        self._parameters = {
-            "problem": "steklov",
-            **{given.name: given.describe() for given in (self._reaction, self._diffusion, self._weight)},
-            **describe_parts(dirichlet=dirichlet, neumann=neumann),
-        }
-
-    def _coefficients(self, space: Space) -> Coefficients:
-        return Coefficients(self._diffusion.on(space), self._reaction.on(space), self._weight.on(space))

@@ -18,13 +18,14 @@ from numpy.typing import DTypeLike
 from petsc4py import PETSc
 
 from stekfem._algebra.matrices import Matrix
+from stekfem._dolfinx_internals import bound_form
 from stekfem._meshes.domain import CellField, global_numbers, owned_cells
 from stekfem._meshes.simplices import barycentric
 
 # By default FFCx rounds basis values that lie within 1e-6 of 0, 1 or each other, which high degrees do meet.
 _TABLE_TOLERANCES = {"table_rtol": 1e-14, "table_atol": 1e-14}
 _PATIENCE = 30  # seconds to wait for another process that compiles the same form
-_kernels: dict[tuple, tuple] = {}  # by signature and type; they hold no mesh
+_kernels: dict[tuple, tuple[object, object]] = {}  # by signature and type; they hold no mesh
 
 
 def compiled(form: ufl.Form, dtype: DTypeLike) -> fem.Form:
@@ -36,14 +37,7 @@ def compiled(form: ufl.Form, dtype: DTypeLike) -> fem.Form:
         _kernels[key] = made.ufcx_form, made.module
         return made
     # FFCx would look for the same module on disk again, one rank after another.
-    kernel, module = _kernels[key]
-    coefficients = [
-        form.coefficients()[kernel.original_coefficient_positions[i]] for i in range(kernel.num_coefficients)
-    ]
-    parts = [argument.ufl_function_space() for argument in form.arguments()], coefficients, form.constants()
-    address = module.ffi.cast("uintptr_t", module.ffi.addressof(kernel))
-    bound = fem.form_cpp_class(dtype)([address], *([x._cpp_object for x in part] for part in parts), {}, [], mesh)
-    return fem.Form(bound, kernel, module=module)
+    return bound_form(form, *_kernels[key], dtype)
 
 
 def _from_disk(form: ufl.Form, dtype: DTypeLike, comm: MPI.Comm) -> fem.Form:

@@ -12,7 +12,7 @@ from dolfinx import mesh as meshes
 from numpy.typing import DTypeLike
 
 from stekfem._algebra.matrices import Matrix, total
-from stekfem._meshes.domain import CellField, Domain, diameters, on_boundary, shaped, shared_sum
+from stekfem._meshes.domain import CellField, Domain, diameters, on_boundary, shared_sum
 from stekfem._spaces import forms
 
 
@@ -54,7 +54,7 @@ class Space:
 
     @property
     def comm(self) -> MPI.Comm:
-        return self.domain._outline.comm
+        return self.domain.outline.comm
 
     @property
     def mesh(self) -> meshes.Mesh:
@@ -134,7 +134,7 @@ class Space:
 
     def ds(self, condition: int) -> ufl.Measure:
         """The measure of the boundary part with this condition."""
-        if "conditions" not in self.domain._data.facets:
+        if self.domain.data.conditions is None:
             return ufl.ds(domain=self.mesh)
         return ufl.ds(condition, domain=self.mesh, subdomain_data=self._boundary_parts)
 
@@ -148,7 +148,7 @@ class Space:
 
 def facets_with(domain: Domain, *conditions: int) -> np.ndarray:
     """The boundary facets of the owned cells that have one of these conditions, as a mask (cells, d + 1)."""
-    return on_boundary(domain) & np.isin(domain._data.facets.get("conditions", 0), conditions)
+    return on_boundary(domain) & np.isin(domain.data.condition_numbers, conditions)
 
 
 def free_dofs(functions: fem.FunctionSpace, fixed: np.ndarray) -> np.ndarray:
@@ -166,12 +166,3 @@ def on_facets(functions: fem.FunctionSpace, facets: np.ndarray) -> np.ndarray:
     for facet in range(dimension + 1):
         dofs[np.ix_(facets[:, facet], layout.entity_closure_dofs(dimension - 1, facet))] = True
     return dofs
-
-
-def lagrange_space(domain: Domain, element: Element, dtype: DTypeLike, fixed: tuple[int, ...]) -> Space:
-    """Continuous functions that vanish where the boundary condition is one of `fixed`."""
-    curved = domain._data.fields.get("shape")  # a mesh that came with curved cells keeps them at any degree
-    mesh = shaped(domain, max(element.degree, curved.degree if curved else 1))
-    functions = fem.functionspace(mesh, ("Lagrange", element.degree))
-    free = free_dofs(functions, on_facets(functions, facets_with(domain, *fixed))) if fixed else None
-    return Space(domain, element, functions, dtype, free)

@@ -10,8 +10,8 @@ from stekfem import Plate, Scattering, Steklov, solve
 from stekfem._algebra.factors import negative_eigenvalues
 from stekfem._bounds import lehmann
 from stekfem._bounds.plate import MORLEY_CONSTANT
-from stekfem._problems.system import System
 from stekfem._spaces.space import Element
+from stekfem._statements.system import System
 
 
 def assert_encloses(result, exact, accuracy, tol=None):
@@ -86,7 +86,9 @@ def test_the_morley_constant_is_the_published_one():
 
 def test_an_eigenvalue_that_the_solver_missed_is_noticed(monkeypatch):
     problem = Steklov(domain("square", 1 / 8))
-    pencil = System.assemble(problem, problem._space(problem._domain, Element("lagrange", 1)), 0.0, None).pencil
+    pencil = System.assemble(
+        problem._statement, problem._statement.space(problem._statement.domain, Element("lagrange", 1)), 0.0, None
+    ).pencil
     assert [negative_eigenvalues(pencil.shifted(shift)) for shift in (0.1, 1, 1.8, 3)] == [0, 1, 3, 4]
     honest, calls = lehmann.eigenpairs, []
 

@@ -29,7 +29,7 @@ def test_an_error_on_one_rank_ends_all():
     script = """if True:
         import sys
         from stekfem import __main__, solve
-        from stekfem._loop import refining
+        from stekfem._strategies import refining
         from mpi4py import MPI
         if MPI.COMM_WORLD.rank == 1:
             refining.diameters = lambda _: 1 / 0

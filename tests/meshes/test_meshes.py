@@ -12,7 +12,8 @@ import stekfem
 from stekfem._meshes.domain import cell_vertices, on_boundary, owned_cells
 from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import imbalance, refine_cells, refine_uniformly
-from stekfem._spaces.space import Element, lagrange_space
+from stekfem._spaces.elements import make_space
+from stekfem._spaces.space import Element
 from stekfem._spaces.transfer import transfer
 
 
@@ -42,21 +43,21 @@ def test_transfer_reproduces_polynomials(name, degree, uniform):
         function.interpolate(lambda x: (0.3 + x[0] - 0.7 * x[1] + 0.4 * x[2]) ** degree)
         return function.x.array[: space.functions.dofmap.index_map.size_local, None]
 
-    coarse = lagrange_space(domain(name), Element("lagrange", degree), np.float64, ())
+    coarse = make_space(domain(name), Element("lagrange", degree), np.float64, ())
     for _ in range(2 if uniform else 3):
         child, ancestry = (
             refine_uniformly(coarse.domain) if uniform else refine_cells(coarse.domain, near_origin(coarse.domain))
         )
-        fine = lagrange_space(child, coarse.element, np.float64, ())
+        fine = make_space(child, coarse.element, np.float64, ())
         moved = transfer(coarse, fine, ancestry).coefficients @ polynomial(coarse)
         assert np.allclose(moved, polynomial(fine), rtol=0, atol=1e-11)
         coarse = fine
 
 
 def test_transfer_keeps_the_sides_of_the_slit_apart():
-    coarse = lagrange_space(domain("slit", 1 / 2), Element("lagrange", 1), np.float64, ())
+    coarse = make_space(domain("slit", 1 / 2), Element("lagrange", 1), np.float64, ())
     child, ancestry = refine_cells(coarse.domain, near_origin(coarse.domain))
-    fine = lagrange_space(child, coarse.element, np.float64, ())
+    fine = make_space(child, coarse.element, np.float64, ())
 
     def opening(space):  # x above the slit and −x below it
         function, points = space.function(), cell_vertices(space.domain)
@@ -76,7 +77,7 @@ def test_tags_follow_refinement_and_ranks_stay_balanced(name):
     outer = on_boundary(current)
     points = cell_vertices(current)
     on_left = outer & (points[..., 0].sum(axis=1, keepdims=True) == points[..., 0])
-    assert np.array_equal(outer & np.isin(current._data.facets["labels"], current._outline.boundaries["left"]), on_left)
+    assert np.array_equal(outer & np.isin(current.data.parts, current.outline.boundaries["left"]), on_left)
     assert COMM.allreduce(on_left.sum()) > 8
     assert imbalance(current) < 1.3
 

@@ -138,7 +138,7 @@ def test_the_flux_estimator_gives_the_eigenvalue_error():
 
 @pytest.mark.parametrize("name", ["l_shape", pytest.param("fichera", marks=pytest.mark.slow)])
 def test_large_flux_problems_need_no_factorisation(name, monkeypatch):
-    from stekfem._problems import flux
+    from stekfem._estimates import flux
 
     def estimator():
         return (

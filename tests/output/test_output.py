@@ -2,6 +2,7 @@
 
 import csv
 import json
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -21,7 +22,7 @@ from stekfem._readers import from_arrays
 
 
 def written(result, folder):
-    Folder(folder, COMM).write_data(result)
+    Folder(folder, COMM).write_data(result._report)
     return folder
 
 
@@ -51,7 +52,7 @@ def test_printed_bounds_are_rounded_outwards():
 
 def test_the_notebook_table_escapes_its_text():
     result = solve(Steklov(domain("square")), count=2, tol=1e-3)
-    result._problem._equation = "<script>"
+    result._report = replace(result._report, equation="<script>")
     assert result._repr_html_().count("<tr>") == 3 and "<script>" not in result._repr_html_()
 
 

@@ -133,11 +133,14 @@ def test_the_penalty_matrix_is_that_of_the_form(name):
     x = skewed.geometry.x
     x[:, 1] += 0.2 * x[:, 0] * (x[:, 0] + x[:, 1])
     problem = Plate(skewed, clamped="left", simply_supported="top", free="all", poisson=0.3)
-    space = problem._space(problem._domain, Element("c0ip", 3))
-    a = problem._forms(space)[0]
+    space = problem._statement.space(problem._statement.domain, Element("c0ip", 3))
+    a = problem._statement.forms(space)[0]
     vectors = np.random.default_rng(0).random((len(space.free), 2))
     assert np.allclose(
-        space.reduce_matrix(problem._stiffness(space, a)) @ vectors, space.apply(a, vectors), rtol=1e-9, atol=1e-7
+        space.reduce_matrix(problem._statement.stiffness(space, a)) @ vectors,
+        space.apply(a, vectors),
+        rtol=1e-9,
+        atol=1e-7,
     )
 
 

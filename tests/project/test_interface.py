@@ -2,6 +2,7 @@
 
 import ast
 import dataclasses
+import graphlib
 import inspect
 import json
 import re
@@ -11,10 +12,11 @@ from checks import ROOT, cli, domain, python
 
 import stekfem
 from stekfem._api import Options
-from stekfem._loop.settings import Settings
+from stekfem._control.settings import Settings
 
 pytestmark = pytest.mark.serial
 
+SOURCES = list((ROOT / "stekfem").rglob("*.py"))
 SIGNATURES = {
     "Steklov": "mesh * reaction diffusion weight dirichlet neumann facet_tags cell_tags",
     "Scattering": "mesh * wavenumber refraction dirichlet neumann facet_tags cell_tags",
@@ -36,12 +38,13 @@ SIGNATURES = {
     "domains.read": "path size * glue comm",
 }
 OPTIONS = """count index tol target method element degree estimator flux_order theta uniform levels
-    max_dofs freeze_after drift smoother grading_bound grading_exponent bounds""".split()
+    max_dofs freeze_after drift smoother grading_bound grading_exponent bounds refiner""".split()
 OTHER_FLAGS = """help size output json reaction diffusion weight dirichlet neumann wavenumber refraction
     clamped simply_supported free poisson buckling young thickness density""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
-LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _bounds _methods _estimates
-    _problems _spaces _meshes _readers _algebra _collective _stack _errors""".split()
+LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _strategies _control
+    _bounds _methods _estimates _problems _statements _spaces _meshes _readers _algebra
+    _dolfinx_internals _collective _flags _registry _stack _errors""".split()
 
 
 def public(thing):
@@ -76,7 +79,7 @@ def test_arguments(name):
 
 
 def test_options_and_flags():
-    assert list(Options.__annotations__) == [field.name for field in dataclasses.fields(Settings)] == OPTIONS
+    assert set(Options.__annotations__) == set(Settings().as_options()) == set(OPTIONS)
     assert set(re.findall(r"--([a-z][a-z-]+[a-z])", cli("solve --help").stdout)) == {
         f.replace("_", "-") for f in OPTIONS + OTHER_FLAGS
     }
@@ -110,11 +113,28 @@ def test_importing_is_silent_and_changes_nothing():
     assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
 
 
+def imported_modules():
+    """What each module imports of the package, inside functions and for type checkers too."""
+    paths = {".".join(p.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): p for p in SOURCES}
+    return {
+        module: {
+            f"{node.module}.{name.name}" if f"{node.module}.{name.name}" in paths else node.module
+            for node in ast.walk(ast.parse(path.read_text()))
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("stekfem")
+            for name in node.names
+        }
+        for module, path in paths.items()
+    }
+
+
 def test_imports_point_one_way():
-    for path in (ROOT / "stekfem").rglob("*.py"):
-        own = path.relative_to(ROOT / "stekfem").parts[0].removesuffix(".py")
-        tree = ast.parse(path.read_text())
-        tree.body = [node for node in tree.body if "TYPE_CHECKING" not in ast.dump(getattr(node, "test", ast.Pass()))]
-        for node in ast.walk(tree):
-            if own != "__init__" and isinstance(node, ast.ImportFrom) and node.module.startswith("stekfem."):
-                assert LAYERS.index(node.module.split(".")[1]) >= LAYERS.index(own), f"{path} imports {node.module}"
+    graph = imported_modules()
+    graphlib.TopologicalSorter(graph).prepare()
+    for module in set(graph) - {"stekfem"}:
+        for other in graph[module]:
+            assert LAYERS.index(other.split(".")[1]) >= LAYERS.index(module.split(".")[1]), f"{module} imports {other}"
+
+
+def test_private_names_of_dolfinx_stand_in_one_file():
+    users = [path.name for path in SOURCES if re.search(r"_cpp_object|\bcpp\b", path.read_text())]
+    assert users == ["_dolfinx_internals.py"]

@@ -1,6 +1,6 @@
 """The matrix of the interior penalty form on straight cells, by dense products.
 
-It equals that of `Plate._forms`. FFCx expands the form into hundreds of products of reference derivatives, which
+It equals that of the plate's form. FFCx expands the form into hundreds of products of reference derivatives, which
 in 3D is some twenty times slower.
 """
 

@@ -38,14 +38,15 @@ class SolidStep:
         if self.cuts == 0:
             return finer
         exponents = singular_vertices(finer, self.exponent)
-        return layered(finer._with(corners={"edges": exponents}), exponents > 0, self.cuts)
+        return layered(finer.carrying(exponents=exponents), exponents > 0, self.cuts)
 
 
 def plan_solid(domain: Domain, indicators: np.ndarray, left: np.ndarray, exponent: Exponent) -> SolidStep:
     """`indicators` are relative to the errors allowed; `left` is how often each cell can be halved. Collective."""
     comm, layers = domain.comm, domain.layers if isinstance(domain, LayeredDomain) else None
     base, cuts = (layers.base, layers.cuts) if layers else (domain, 0)
-    exponents = domain._data.corners["edges"] if layers else singular_vertices(domain, exponent)
+    exponents = domain.data.exponents if layers else singular_vertices(domain, exponent)
+    assert exponents is not None
     exponents = exponents[: len(left)]
     inner = exponents.any(axis=1)
     at_edges = comm.allreduce(indicators[inner].sum(axis=0)).max()

@@ -29,13 +29,14 @@ class Stopwatch:
 
     @contextmanager
     def __call__(self, phase: str) -> Iterator[None]:
-        begun = time.perf_counter()
+        """A phase inside another counts for itself alone."""
+        begun, counted = time.perf_counter(), sum(self._phases.values())
         yield
         release(self._comm)
         _trim_heap()
         if self._comm.allreduce(self.interrupted, MPI.LOR):
             raise KeyboardInterrupt
-        self._phases[phase] += time.perf_counter() - begun
+        self._phases[phase] += time.perf_counter() - begun - (sum(self._phases.values()) - counted)
 
     def lap(self) -> tuple[float, dict[str, float]]:
         """The time since the start, and that of each phase since the last lap. Collective."""

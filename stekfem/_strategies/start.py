@@ -8,21 +8,23 @@ from mpi4py import MPI
 import numpy as np
 
 from stekfem._algebra.eigensolver import eigenpairs, small_step
+from stekfem._control.resources import Memory, Stopwatch
+from stekfem._control.settings import Settings
 from stekfem._errors import InputError
 from stekfem._estimates.assessment import Goal, saturation
 from stekfem._estimates.calibrated import typical_constant
 from stekfem._estimates.hierarchical import richer_degree
-from stekfem._loop.resources import Memory, Stopwatch
-from stekfem._loop.settings import Settings
 from stekfem._meshes.corners import corner_exponents
 from stekfem._meshes.domain import Domain, owned_cells, total_cells
 from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import refine_cells, refine_uniformly
 from stekfem._methods.direct import past_cluster
 from stekfem._methods.method import Window
-from stekfem._problems.problem import Problem
-from stekfem._problems.system import Modes, System
+from stekfem._methods.registry import METHODS
 from stekfem._spaces.space import Element
+from stekfem._statements.statement import Statement
+from stekfem._statements.system import Modes, System
+from stekfem._strategies.refining import Rule
 
 _LARGEST_REFERENCE = {2: 60_000, 3: 15_000}  # unknowns of the richer solve that checks the first mesh
 
@@ -40,25 +42,25 @@ class Start:
     errors: np.ndarray | None = None
 
 
-def start(problem: Problem, settings: Settings, watch: Stopwatch, memory: Memory) -> Start:
+def start(statement: Statement, settings: Settings, rule: Rule, watch: Stopwatch, memory: Memory) -> Start:
     """Collective."""
-    domain, dimension = problem._domain, problem._domain.topology.dim
+    domain, dimension = statement.domain, statement.domain.topology.dim
     element, last = settings.finite_element(dimension), settings.last
-    eigensolves = settings.method in ("auto", "direct")
+    eigensolves = METHODS[settings.method].eigensolves
     self_checking = eigensolves and (settings.estimator == "hierarchical" or settings.bounds)
     count = last + 2 if self_checking and not settings.bounds else last + 4 + last // 2
     if dimension == 2 and (settings.estimator == "hierarchical" or settings.theta is None and not settings.uniform):
-        domain = _with_corners(problem, domain, separate=settings.method == "auto")
+        domain = _with_corners(statement, domain, separate=rule.aims)
     attempt = 0
     while True:
         marked = None
         memory.require_room(total_cells(domain), element, dimension)
         with watch("assemble"):
-            system = System.assemble(problem, problem._space(domain, element), 0.0, _target(problem, settings))
+            system = System.assemble(statement, statement.space(domain, element), 0.0, _target(statement, settings))
         available = system.pencil.finite_eigenvalues()
         if available == 0 and total_cells(domain) > 5000:
             raise InputError("the form b vanishes; it must be positive on a part of the domain or its boundary")
-        if available >= (2 * count + 2 if settings.method == "auto" else count + 4):
+        if available >= (2 * count + 2 if rule.aims else count + 4):
             with watch("solve"):
                 modes = past_cluster(system.with_shift(_first_shift(system)).with_shift_below().pencil, last, count)
                 system = system.with_shift(modes.shift)
@@ -74,7 +76,7 @@ def start(problem: Problem, settings: Settings, watch: Stopwatch, memory: Memory
                     )
                 memory.require_growth(2**dimension, 1, dimension, total_cells(domain), element)
                 # Every third step is uniform, for the modes that the mesh does not show at all.
-                if system.space.size > 2000 and attempt % 3 and problem._estimators and not settings.uniform:
+                if system.space.size > 2000 and attempt % 3 and statement.estimators and not settings.uniform:
                     indicators = system.residual_indicators(modes.values, modes.vectors)
                     marked = doerfler(domain.comm, indicators @ (1 / np.abs(modes.values - system.pencil.shift)), 0.8)
         with watch("refine"):
@@ -82,15 +84,16 @@ def start(problem: Problem, settings: Settings, watch: Stopwatch, memory: Memory
         attempt += 1
 
 
-def _target(problem: Problem, settings: Settings) -> complex | None:
-    return None if settings.target is None else problem._sign * settings.target
+def _target(statement: Statement, settings: Settings) -> complex | None:
+    return None if settings.target is None else statement.sign * settings.target
 
 
-def _with_corners(problem: Problem, domain: Domain, separate: bool) -> Domain:
-    domain = domain._with(corners={"exponents": corner_exponents(domain, problem._corner_exponent)})
+def _with_corners(statement: Statement, domain: Domain, separate: bool) -> Domain:
+    exponents = corner_exponents(domain, statement.corner_exponent)
+    domain = domain.carrying(exponents=exponents)
     if separate:
         # A cell's error must belong to one corner.
-        crowded = np.flatnonzero(np.count_nonzero(domain._data.corners["exponents"][: owned_cells(domain)], axis=1) > 1)
+        crowded = np.flatnonzero(np.count_nonzero(exponents[: owned_cells(domain)], axis=1) > 1)
         if domain.comm.allreduce(len(crowded) > 0, MPI.LOR):
             return refine_cells(domain, crowded)[0]
     return domain
@@ -100,9 +103,9 @@ def _first_shift(system: System) -> complex:
     pencil = system.pencil
     if pencil.target is not None:
         return pencil.target.real if pencil.stiffness.real else pencil.target
-    if system.problem._definite:
+    if system.statement.definite:
         return 0.0
-    if not system.problem._semidefinite:
+    if not system.statement.semidefinite:
         if not (pencil.stiffness.is_symmetric() and pencil.mass.is_symmetric()):
             raise InputError("the forms a and b must be symmetric")
         if not pencil.mass.is_semidefinite_on_probes():
@@ -114,7 +117,7 @@ def _goal(system: System, modes: Modes, settings: Settings) -> Goal:
     sizes = np.sort(np.abs(modes.values))
     # Eigenvalues below a jump by this factor may be zeros; their error bars decide.
     jumps = np.flatnonzero(sizes[1:] > 100 * sizes[:-1] + 100 * system.pencil.noise(modes.vectors).max())
-    unit = 0.0 if system.problem._definite else sizes[jumps[-1] + 1 if len(jumps) else 0]
+    unit = 0.0 if system.statement.definite else sizes[jumps[-1] + 1 if len(jumps) else 0]
     return Goal(settings.first, settings.last, settings.tol, system.pencil.target, float(unit))
 
 
@@ -134,13 +137,13 @@ def _separated(system: System, modes: Modes, goal: Goal, settings: Settings) -> 
     wide = gaps > 1e-3 * np.abs(keys).max() / len(keys)
     above, below = (1 + np.flatnonzero(wide & (margins < gaps)) for margins in (above, below))
     above, below = above[above >= settings.last].tolist(), below[below <= settings.first].tolist()
-    if settings.method in ("auto", "direct"):
+    if METHODS[settings.method].eigensolves:
         if not above and settings.tol is not None:
             return None
         first, stop = 0, max(above[0] if above else 0, settings.last + 1)
     elif not above:
         return None
-    elif settings.method == "inverse" and not settings.drift:
+    elif METHODS[settings.method].from_below and not settings.own.get("drift"):
         # Each step contracts by the ratio of the wanted eigenvalue to the first one left out.
         first, stop = 0, above[-1]
     else:
@@ -152,16 +155,16 @@ def _separated(system: System, modes: Modes, goal: Goal, settings: Settings) -> 
 
 def _reference(system: System, modes: Modes) -> tuple[np.ndarray, np.ndarray, bool]:
     """Better eigenvalues, the errors of the given ones, and whether a richer solve measured these."""
-    problem, space, pencil = system.problem, system.space, system.pencil
+    statement, space, pencil = system.statement, system.space, system.pencil
     dimension = space.mesh.topology.dim
     degree = richer_degree(space.element.degree, dimension) if space.element.nested else 3
     small = total_cells(space.domain) * degree**dimension / factorial(dimension) <= _LARGEST_REFERENCE[dimension]
-    if not small and problem._estimators:
+    if not small and statement.estimators:
         squares = space.comm.allreduce(system.residual_indicators(modes.values, modes.vectors).sum(axis=0))
         return modes.values, typical_constant(system) * squares, False
-    richer = problem._space(space.domain, Element(problem._families[-1], degree))
+    richer = statement.space(space.domain, Element(statement.families[-1], degree))
     values = eigenpairs(
-        System.assemble(problem, richer, pencil.shift, pencil.target).with_shift_below().pencil, len(modes.values)
+        System.assemble(statement, richer, pencil.shift, pencil.target).with_shift_below().pencil, len(modes.values)
     )[0]
     values = values[: len(modes.values)]
     errors = np.abs(pencil.keys(values) - pencil.keys(modes.values))

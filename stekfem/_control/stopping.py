@@ -2,9 +2,8 @@
 
 import numpy as np
 
+from stekfem._control.settings import Settings
 from stekfem._estimates.assessment import Assessment, Goal
-from stekfem._loop.settings import Settings
-from stekfem._methods.method import Window
 
 REASONS = {
     "tolerance": "the tolerance was met",
@@ -20,17 +19,22 @@ REASONS = {
 class Progress:
     """Follows the worst relative error from mesh to mesh."""
 
-    def __init__(self, settings: Settings, goal: Goal, rate: float) -> None:
-        """`rate` is the best possible: the eigenvalue error falls like unknowns^−rate."""
-        self._settings, self._goal, self._rate = settings, goal, rate
+    def __init__(self, settings: Settings, rate: float, planned: bool) -> None:
+        """`rate` is the best possible: the eigenvalue error falls like unknowns^−rate.
+
+        A `planned` refinement aims at the tolerance itself, so every mesh must gain.
+        """
+        self._settings, self._rate, self._planned = settings, rate, planned
         self._rows: list[tuple[int, float]] = []
 
-    def record(self, assessment: Assessment, dofs: int) -> str | None:
+    def record(self, assessment: Assessment, goal: Goal, dofs: int) -> str | None:
         """The reason to stop on this mesh, if there is one."""
-        settings, goal = self._settings, self._goal
+        settings = self._settings
         values, errors = assessment.values, assessment.errors
         worst = goal.worst(values, errors)
         self._rows.append((dofs, worst))
+        if assessment.lost:
+            return "lost-index"
         tolerance = (settings.tol or 0) / (1 + (settings.tol or 0))  # the true value may be the smaller one
         if settings.tol is not None and worst <= tolerance:
             return "tolerance"
@@ -51,7 +55,7 @@ class Progress:
         best = min(range(len(self._rows)), key=lambda i: self._rows[i][1])
         (best_dofs, best_error), (dofs, error) = self._rows[best], self._rows[-1]
         since = len(self._rows) - 1 - best
-        if self._settings.method == "auto" and self._settings.theta is None:
+        if self._planned:
             return since >= 3 and best_error < 0.1 or since >= 1 and error > 100 * best_error and best_error < 1e-4
         return since >= 3 and dofs > 4 * best_dofs and best_error < 0.01
 
@@ -59,6 +63,10 @@ class Progress:
         """The least factor by which the unknowns must still grow to meet the tolerance."""
         tol = self._settings.tol
         return 1.0 if tol is None else (self._rows[-1][1] / tol) ** (1 / self._rate)
+
+    def certain_growth(self) -> float:
+        """The same, unless a limit may end the run first."""
+        return 1.0 if self._settings.levels or self._settings.max_dofs else self.growth_needed()
 
     def remaining(self) -> float:
         """η / TOL of Xu et al.: the factor by which the eigenfunctions' error is still to fall before the run ends."""
@@ -70,8 +78,3 @@ class Progress:
             each = (dofs / self._rows[0][0]) ** (1 / (len(self._rows) - 1)) if len(self._rows) > 1 else 1.5
             growths.append(each ** min(settings.levels - len(self._rows), 50))
         return min(growths) ** (self._rate / 2)
-
-
-def left_window(values: np.ndarray, first_values: np.ndarray, window: Window) -> np.ndarray:
-    """Which values have gone most of the way to an eigenvalue outside the window."""
-    return window.distances(values) < np.abs(values[:, None] - first_values).min(axis=1) / 4

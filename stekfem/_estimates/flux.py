@@ -9,11 +9,11 @@ from stekfem._algebra.auxiliary import solve_with_auxiliaries
 from stekfem._algebra.factors import Factor
 from stekfem._algebra.matrices import Matrix
 from stekfem._meshes.domain import diameters
-from stekfem._problems.problem import Expr
 from stekfem._problems.second_order import NEUMANN, STEKLOV, SecondOrder
 from stekfem._spaces import forms
 from stekfem._spaces.fluxes import as_flux, auxiliary_spaces, flux_space
 from stekfem._spaces.space import Space
+from stekfem._statements.statement import Expr
 
 # On cells smaller than this share of the length, the divergence would swamp the rest of the matrix.
 _SMALLEST_FULL_WEIGHT = 1e-4
@@ -26,9 +26,9 @@ class Fluxes:
     With ℓ = m = D = 1 this is (3.4), and the minimiser solves (3.10). The adjoint's (3.5) is its conjugate.
     """
 
-    def __init__(self, problem: SecondOrder, space: Space, order: int, length: float, boundary_weight: float) -> None:
-        self._problem, self._space, self._order, self._length = problem, space, order, length
-        self._coefficients = problem._coefficients(space)
+    def __init__(self, statement: SecondOrder, space: Space, order: int, length: float, boundary_weight: float) -> None:
+        self._statement, self._space, self._order, self._length = statement, space, order, length
+        self._coefficients = statement.coefficients(space)
         self._functions = flux_space(space, order)
         self._weights = space.constant(length**2), space.constant(boundary_weight)
         capped = np.minimum(length, diameters(space.domain) / _SMALLEST_FULL_WEIGHT)
@@ -44,7 +44,7 @@ class Fluxes:
             (weights[0] / diffusion, div(p), reaction * u, dx),
             (weights[1] / diffusion, normal_part, eigenvalue * weight * u, self._space.ds(STEKLOV)),
         ]
-        if NEUMANN in self._problem._conditions:
+        if NEUMANN in self._statement.conditions:
             terms.append((weights[1] / diffusion, normal_part, 0, self._space.ds(NEUMANN)))
         return terms
 

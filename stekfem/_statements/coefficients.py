@@ -16,10 +16,11 @@ from stekfem._errors import InputError
 from stekfem._meshes.domain import CellField, Domain, true_points
 from stekfem._meshes.simplices import barycentric, cell_type
 from stekfem._meshes.tags import Annotations
-from stekfem._problems.expressions import Terminals
-from stekfem._problems.problem import Expr
+from stekfem._spaces.elements import make_space
 from stekfem._spaces.forms import cellwise_function
-from stekfem._spaces.space import Element, Space, lagrange_space
+from stekfem._spaces.space import Element, Space
+from stekfem._statements.expressions import Terminals
+from stekfem._statements.statement import Expr
 
 type CoefficientLike = complex | Expr | Callable[[np.ndarray], np.ndarray] | Mapping[str | int, complex]
 
@@ -68,7 +69,7 @@ class Coefficient:
         if self.number is not None:
             return space.constant(self.number)
         if isinstance(self._given, Mapping):
-            return cellwise_function(space.mesh, space.domain._data.fields[self._field], (), space.dtype)
+            return cellwise_function(space.mesh, space.domain.data.coefficients[self._field], (), space.dtype)
         if isinstance(self._given, ufl.core.expr.Expr):
             return ufl.replace(self._given, self._terminals.on(space))
         element = _interior_element(space.domain, space.element.degree)
@@ -85,13 +86,11 @@ class Coefficient:
         if self.number is not None:
             return np.array([self.number])
         if isinstance(self._given, Mapping):
-            field: CellField = domain._data.fields[self._field]
+            field: CellField = domain.data.coefficients[self._field]
             return field.values.ravel()
         if not isinstance(self._given, ufl.core.expr.Expr):
             return self._call(domain, points).ravel()
-        space = lagrange_space(
-            domain, Element("lagrange", 1), np.complex128 if self._terminals.complex else np.float64, ()
-        )
+        space = make_space(domain, Element("lagrange", 1), np.complex128 if self._terminals.complex else np.float64)
         expression = fem.Expression(self.on(space), points, domain.comm, dtype=space.dtype)
         cells = np.arange(len(space.functions.dofmap.list), dtype=np.int32)
         return self._checked(domain, expression.eval(space.mesh, cells).ravel())

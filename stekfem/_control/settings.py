@@ -1,27 +1,29 @@
 """The options of a run, checked, with the defaults that depend on the problem filled in."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from math import factorial
 from numbers import Complex
+from typing import Any
 
 import numpy as np
 
 from stekfem._errors import InputError
 from stekfem._estimates.hierarchical import richer_degree
+from stekfem._flags import check_choice, check_number, check_whole
 from stekfem._meshes.domain import total_cells
-from stekfem._problems.problem import Problem, check_number
+from stekfem._methods.registry import METHODS
 from stekfem._spaces.space import Element
+from stekfem._statements.statement import Statement
 
-METHODS = ("auto", "direct", "inverse", "shifted", "fixed-shift", "multilevel", "cascadic")
-ESTIMATORS = ("hierarchical", "residual", "flux")
-SMOOTHERS = ("cg", "jacobi", "ssor")
 MOST_EIGENVALUES = 2000
-_HIGHEST_DEGREE = {2: 14, 3: 10}
+_HIGHEST_DEGREE = {2: 14, 3: 10}  # beyond these, Basix takes longer to make the element than the run takes
+_UNUSED = {flag.name: unused for recipe in METHODS.values() for flag, unused in recipe.flags.items()}
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`stekfem.solve` documents the fields."""
+    """`stekfem.solve` documents the fields. `own` holds the options of the method."""
 
     count: int | None = None
     index: int | None = None
@@ -36,12 +38,14 @@ class Settings:
     uniform: bool = False
     levels: int | None = None
     max_dofs: int | None = None
-    freeze_after: int | None = None
-    drift: bool = False
-    smoother: str | None = None
     grading_bound: float | None = None
     grading_exponent: float | None = None
     bounds: bool = False
+    refiner: str = "dolfinx"
+    own: Mapping[str, Any] = field(default_factory=dict)
+
+    def as_options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in _COMMON} | _UNUSED | dict(self.own)
 
     @property
     def last(self) -> int:
@@ -60,76 +64,64 @@ class Settings:
         return Element(self.element, self.degree, richer_degree(self.degree, dimension) if hierarchical else 0)
 
 
-def complete(given: Settings, problem: Problem) -> Settings:
-    """Check the settings against each other and the problem, and replace None by the defaults that apply."""
-    if not isinstance(problem, Problem):
-        raise InputError(
-            f"the problem must be a Steklov, Scattering, Plate or Eigenproblem, not {type(problem).__name__}"
-        )
+_COMMON = [option.name for option in fields(Settings) if option.name != "own"]
+
+
+def complete(options: Mapping[str, Any], statement: Statement) -> Settings:
+    """Check the options against each other and the problem, and replace None by the defaults that apply."""
+    if unknown := sorted(set(options) - {*_COMMON, *_UNUSED}):
+        raise InputError(f"unknown option '{unknown[0]}'; the options are {', '.join([*_COMMON, *_UNUSED])}")
+    own = {name: value for name, value in options.items() if name in _UNUSED and value not in (None, _UNUSED[name])}
+    given = Settings(**{name: options[name] for name in _COMMON if name in options}, own=own)
     _check_values(given)
-    method, dimension = given.method, problem._domain.topology.dim
-    automatic = method == "auto" and not (given.bounds and problem._order == 4)
-    element = given.element or problem._families[-1 if automatic else 0]
-    _choice("element", element, problem._families)
+    method, dimension = given.method, statement.domain.topology.dim
+    automatic = method == "auto" and not (given.bounds and statement.order == 4)
+    element = given.element or statement.families[-1 if automatic else 0]
+    check_choice("element", element, statement.families)
     tol = given.tol
     if tol is None and given.levels is None and given.max_dofs is None:
-        tol = _default_tolerance(problem, automatic and element != "morley")
-    degree = given.degree or _default_degree(problem, element, tol, automatic)
-    lowest, highest = (2, 2) if element == "morley" else (problem._order // 2, _HIGHEST_DEGREE[dimension])
+        tol = _default_tolerance(statement, automatic and element != "morley")
+    degree = given.degree or _default_degree(statement, element, tol, automatic)
+    lowest, highest = (2, 2) if element == "morley" else (statement.order // 2, _HIGHEST_DEGREE[dimension])
     if not lowest <= degree <= highest:
         allowed = f"{lowest}" if lowest == highest else f"from {lowest} to {highest}"
         raise InputError(f"the degree of {element} in {dimension}D must be {allowed}, not {degree}")
 
-    offered = (*problem._estimators, *(() if element == "morley" else ("hierarchical",)))
+    offered = (*statement.estimators, *(() if element == "morley" else ("hierarchical",)))
     estimator = given.estimator or ("hierarchical" if automatic and element != "morley" else offered[0])
-    if given.estimator is None and method == "cascadic" and "flux" in offered:
-        estimator = "flux"
-    _choice("estimator", estimator, offered)
-    _check_combination(given, problem, element, estimator)
+    if given.estimator is None and estimator == "residual" and METHODS[method].estimator in offered:
+        estimator = METHODS[method].estimator
+    check_choice("estimator", estimator, offered)
+    _check_combination(given, statement, element, estimator)
     if given.bounds:
-        estimator = "flux" if problem._order == 2 else "residual"
+        estimator = "flux" if statement.order == 2 else "residual"
     planned = method == "auto" and estimator != "residual" and (estimator != "flux" or given.bounds)
     return replace(
         given,
         count=None if given.index else given.last,
         tol=tol,
-        target=complex(given.target or 0) if problem._by_distance else None,
+        target=complex(given.target or 0) if statement.by_distance else None,
         element=element,
         degree=degree,
         estimator=estimator,
-        flux_order=_either(given.flux_order, degree) if estimator == "flux" else None,
+        flux_order=(degree if given.flux_order is None else given.flux_order) if estimator == "flux" else None,
         theta=given.theta or (None if planned or given.uniform else 0.7 if method == "auto" else 0.5),
-        freeze_after=_either(given.freeze_after, 0) if method == "fixed-shift" else None,
-        smoother=(given.smoother or "cg") if method == "cascadic" else None,
+        own=METHODS[method].complete(own, statement, element),
         grading_exponent=(given.grading_exponent or 0.5) if given.grading_bound else None,
     )
 
 
-def _either(value: int | None, default: int) -> int:
-    return default if value is None else value
-
-
-def _choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)} here, not {value!r}")
-
-
 def _check_values(given: Settings) -> None:
-    _choice("method", given.method, METHODS)
-    _choice("smoother", given.smoother or "cg", SMOOTHERS)
-    ranges = {
-        "count": (1, MOST_EIGENVALUES),
-        "index": (1, MOST_EIGENVALUES),
-        "flux_order": (0, 14),
-        "freeze_after": (0, np.inf),
-    }
-    for name in ("count", "index", "degree", "flux_order", "levels", "max_dofs", "freeze_after"):
-        value, (least, most) = getattr(given, name), ranges.get(name, (1, np.inf))
-        if value is not None and (
-            isinstance(value, bool) or not isinstance(value, int | np.integer) or not least <= value <= most
-        ):
-            limits = f"of at least {least}" if most == np.inf else f"from {least} to {most}"
-            raise InputError(f"{name} must be a whole number {limits}, not {value!r}")
+    check_choice("method", given.method, tuple(METHODS))
+    check_choice("refiner", given.refiner, ("dolfinx", "arrays"))
+    ranges = {"count": (1, MOST_EIGENVALUES), "index": (1, MOST_EIGENVALUES), "flux_order": (0, 14)}
+    for name in ("count", "index", "degree", "flux_order", "levels", "max_dofs"):
+        if getattr(given, name) is not None:
+            check_whole(name, getattr(given, name), *ranges.get(name, ()))
+    for method, recipe in METHODS.items():
+        for flag in recipe.flags:
+            if flag.name in given.own and flag not in METHODS[given.method].flags:
+                raise InputError(f"{flag.name} belongs to the method {method}")
     for name in ("tol", "theta", "grading_bound", "grading_exponent"):
         if getattr(given, name) is not None:
             check_number(name, getattr(given, name), 0, strictly=True)
@@ -141,26 +133,17 @@ def _check_values(given: Settings) -> None:
         raise InputError(f"target must be a finite number, not {given.target!r}")
 
 
-def _check_combination(given: Settings, problem: Problem, element: str, estimator: str) -> None:
+def _check_combination(given: Settings, statement: Statement, element: str, estimator: str) -> None:
     method = given.method
     conflicts = {
         "give count or index, not both": given.count and given.index,
         "target belongs to the scattering problem; the others count from the lowest eigenvalue": (
-            given.target is not None and not problem._by_distance
+            given.target is not None and not statement.by_distance
         ),
-        "freeze_after belongs to the method fixed-shift": given.freeze_after is not None and method != "fixed-shift",
-        "smoother belongs to the method cascadic": given.smoother and method != "cascadic",
         "flux_order belongs to the estimator flux": given.flux_order is not None and estimator != "flux",
         "grading_exponent needs a grading_bound": given.grading_exponent and not given.grading_bound,
-        "drift belongs to the method inverse": given.drift and method != "inverse",
         "drift loses the eigenvalue, so it meets no tolerance; give levels or max_dofs and no tol": (
-            given.drift and (given.tol or not (given.levels or given.max_dofs))
-        ),
-        "Morley spaces are not nested, as multilevel needs; use the element c0ip or the method shifted": (
-            method == "multilevel" and element == "morley"
-        ),
-        "cascadic needs a second-order problem, as its smoothers do; use shifted": (
-            method == "cascadic" and problem._order == 4
+            given.own.get("drift") and (given.tol or not (given.levels or given.max_dofs))
         ),
         "bounds need the method auto or direct, and choose their own estimator": (
             given.bounds and (method not in ("auto", "direct") or given.estimator)
@@ -172,25 +155,25 @@ def _check_combination(given: Settings, problem: Problem, element: str, estimato
             raise InputError(message)
 
 
-def _default_tolerance(problem: Problem, high_degree: bool) -> float:
+def _default_tolerance(statement: Statement, high_degree: bool) -> float:
     """What takes seconds."""
-    plane, plate = problem._domain.topology.dim == 2, problem._order == 4
+    plane, plate = statement.domain.topology.dim == 2, statement.order == 4
     if high_degree:
         return (1e-6 if plate else 1e-8) if plane else (1e-1 if plate else 1e-3)
     return (1e-2 if plate else 1e-3) if plane else (2e-1 if plate else 1e-2)
 
 
-def _default_degree(problem: Problem, element: str, tol: float | None, automatic: bool) -> int:
-    lowest, dimension = problem._order // 2, problem._domain.topology.dim
+def _default_degree(statement: Statement, element: str, tol: float | None, automatic: bool) -> int:
+    lowest, dimension = statement.order // 2, statement.domain.topology.dim
     if element == "morley" or not automatic:
         return lowest
     tol = tol or 1e-6
     if dimension == 2:
-        degree = 6 if problem._order == 4 else 7 if tol < 1e-6 else 4
+        degree = 6 if statement.order == 4 else 7 if tol < 1e-6 else 4
     else:
-        degree = 6 if tol < (1e-2 if problem._order == 4 else 1e-6) else 4 if problem._order == 4 or tol < 1e-3 else 3
+        degree = 6 if tol < (1e-2 if statement.order == 4 else 1e-6) else 4 if statement.order == 4 or tol < 1e-3 else 3
     # A fine mesh from the user leaves less room for the degree.
-    cells = total_cells(problem._domain)
+    cells = total_cells(statement.domain)
     while degree > lowest + 1 and cells * degree**dimension / factorial(dimension) > (3e5 if dimension == 2 else 4e4):
         degree -= 1
     return degree

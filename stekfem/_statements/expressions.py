@@ -12,9 +12,9 @@ from ufl.algorithms import extract_type
 from stekfem._errors import InputError
 from stekfem._meshes.distribution import field_of
 from stekfem._meshes.tags import Annotations
-from stekfem._problems.problem import Expr
 from stekfem._spaces.forms import cellwise_function
 from stekfem._spaces.space import Space
+from stekfem._statements.statement import Expr
 
 
 class Terminals:
@@ -37,7 +37,7 @@ class Terminals:
 
     def on(self, space: Space) -> Mapping[Expr, Expr]:
         """Their counterparts on a space's mesh, for `ufl.replace`. Collective."""
-        fields = space.domain._data.fields
+        fields = space.domain.data.coefficients
         real = not np.issubdtype(space.dtype, np.complexfloating)
         return (
             {quantity: type(quantity)(space.mesh) for quantity in self._geometry}

@@ -1,0 +1,1 @@
+"""What steers a run: its options, its time and memory, and when it stops."""

@@ -1,0 +1,110 @@
+"""What the rest of the code knows of an eigenproblem a(u, v) = λ b(u, v)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from numpy.typing import DTypeLike
+
+from stekfem._algebra.matrices import Matrix
+from stekfem._errors import InputError
+from stekfem._meshes.domain import Domain
+from stekfem._spaces.elements import make_space
+from stekfem._spaces.space import Element, Space
+
+type Expr = ufl.core.expr.Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statement(ABC):
+    """Attributes:
+    equation: The problem in words, for the user.
+    parameters: What is needed to pose it again, for the JSON record.
+    conditions: The numbers of the boundary conditions in use.
+    fixed: Those under which u = 0.
+    clamped: Those under which ∂u/∂n = 0 too.
+    order: Of the differential operator.
+    families: The elements that it can use. The first is its paper's, the last is for high degrees.
+    estimators: The papers' estimators that it has.
+    sign: The user's eigenvalue over the one of a and b.
+    by_distance: Whether eigenvalues are ordered by their distance from a target, and not ascending.
+    definite: Whether a is known to be positive definite.
+    semidefinite: Whether a is known to have no negative eigenvalue.
+    sampled: Whether a coefficient is seen only at points, and so might jump inside a cell.
+    """
+
+    domain: Domain
+    equation: str
+    parameters: Mapping[str, object]
+    conditions: frozenset[int]
+    fixed: tuple[int, ...] = ()
+    clamped: tuple[int, ...] = ()
+    order: int = 2
+    families: tuple[str, ...] = ("lagrange",)
+    estimators: tuple[str, ...] = ("residual",)
+    dtype: DTypeLike = np.float64
+    sign: int = 1
+    by_distance: bool = False
+    definite: bool = False
+    semidefinite: bool = True
+    sampled: bool = False
+
+    def space(self, domain: Domain, element: Element) -> Space:
+        return make_space(domain, element, self.dtype, self.fixed, self.clamped)
+
+    @abstractmethod
+    def forms(self, space: Space) -> tuple[ufl.Form, ufl.Form]:
+        """a and b."""
+
+    def stiffness(self, space: Space, a: ufl.Form) -> Matrix:
+        """The matrix of a on the coefficients."""
+        return space.assemble(a)
+
+    def coercive_form(self, space: Space) -> ufl.Form | None:
+        """A real, definite form with a's leading part, if shifting a gives none."""
+        return None
+
+    @abstractmethod
+    def energy(self, space: Space, u: fem.Function, cell: ufl.Argument) -> ufl.Form:
+        """The leading part of a(u, u) on each cell."""
+
+    @abstractmethod
+    def residual(self, space: Space, u: fem.Function, eigenvalue: fem.Constant, cell: ufl.Argument) -> ufl.Form:
+        """The squared residual indicator of each cell."""
+
+    def corner_exponent(self, angle: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        """About the α for which the energy within r of a corner between two boundary conditions is O(r^2α)."""
+        return np.pi / angle / np.where(np.isin(first, self.fixed) == np.isin(second, self.fixed), 1, 2)
+
+    def frequencies(self, eigenvalues: np.ndarray) -> np.ndarray | None:
+        return None
+
+
+class Problem:
+    """The base of the public problems, which check their arguments and state themselves."""
+
+    def __init__(self, statement: Statement) -> None:
+        self._statement = statement
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._statement.equation}>"
+
+
+def statement_of(problem: Problem) -> Statement:
+    if not isinstance(problem, Problem):
+        raise InputError(
+            f"the problem must be a Steklov, Scattering, Plate or Eigenproblem, not {type(problem).__name__}"
+        )
+    return problem._statement  # noqa: SLF001  a public field would become part of the released interface
+
+
+def squared(expression: Expr) -> Expr:
+    return ufl.inner(expression, expression)
+
+
+def both_cells(cell: ufl.Argument) -> Expr:
+    """Gives an interior facet's integral to each of its cells."""
+    return ufl.conj(cell("+") + cell("-"))

@@ -1,0 +1,1 @@
+"""How a run gets from one level to the next."""
