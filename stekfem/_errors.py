@@ -1,5 +1,8 @@
 """The exceptions that stekfem raises on purpose."""
 
+import os
+import warnings
+
 
 class InputError(ValueError):
     """A problem, setting or file cannot be used. The message names the cause and the remedy."""
@@ -7,6 +10,11 @@ class InputError(ValueError):
 
 class InputWarning(UserWarning):
     """An input was read, but may not mean what the user meant."""
+
+
+def warn(message: str) -> None:
+    """Raise an `InputWarning` at the line of the user's program that led here."""
+    warnings.warn(message, InputWarning, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
 
 
 class Breakdown(RuntimeError):

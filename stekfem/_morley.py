@@ -8,7 +8,8 @@ from petsc4py import PETSc
 
 from stekfem._algebra.matrices import Matrix
 from stekfem._errors import InputError
-from stekfem._meshes.domain import on_boundary
+from stekfem._meshes.conditions import INNER
+from stekfem._meshes.domain import cell_nodes
 from stekfem._meshes.tags import Annotations, Parts
 from stekfem._spaces import forms
 from stekfem._spaces.morley import morley_basis
@@ -40,8 +41,9 @@ class MorleySpace:
         annotations = Annotations(mesh, facet_tags)
         if mesh.geometry.cmaps[0].degree > 1:
             raise InputError("the Morley element needs straight cells; give a first-order mesh")
-        annotations.set_conditions({"clamped": clamped, "simply supported": simply_supported}, default="free")
-        conditions = on_boundary(mesh) * annotations.data.condition_numbers
+        edges = {"clamped": clamped, "simply supported": simply_supported}
+        annotations.set_conditions(edges, default="free", inside=edges, cut=False)
+        conditions = np.broadcast_to(annotations.data.condition_numbers, cell_nodes(mesh).shape) % INNER
         self.function_space = fem.functionspace(mesh, ("DG", 2))
         self._basis: Matrix = morley_basis(mesh.comm, self.function_space, conditions == 1, conditions == 2)
 

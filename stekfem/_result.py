@@ -8,9 +8,9 @@ from dolfinx import fem
 
 from stekfem._collective import on_first_rank
 from stekfem._control.settings import Settings
-from stekfem._control.stopping import REASONS
 from stekfem._errors import InputError
 from stekfem._loop.level import Level, Row
+from stekfem._loop.loop import verdict
 from stekfem._output import record, table
 from stekfem._output.folder import Folder
 from stekfem._output.report import Report, Step
@@ -109,7 +109,7 @@ def report_of(statement: Statement, settings: Settings, level: Level) -> Report:
         multiplicities=_multiplicities(row),
         frequencies=statement.frequencies(history[-1].eigenvalues),
         stopped=level.stopped,
-        reason=REASONS.get(level.stopped or "", "the run goes on"),
+        reason=verdict(statement, settings, level),
         domain=level.domain,
         eigenfunctions=eigenfunctions,
         adjoints=adjoints,

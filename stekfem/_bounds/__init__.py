@@ -27,6 +27,7 @@ def check_hypotheses(statement: Statement) -> None:
     else:
         uncovered = {"scattering" if statement.by_distance else "a problem given by its forms": True}
     uncovered["curved domains"] = statement.domain.outline.shape is not None
+    uncovered["supports inside the domain"] = bool(statement.inside)
     for case, arises in uncovered.items():
         if arises:
             raise InputError(f"there is no proof of bounds for {case}; without bounds you get estimated errors")

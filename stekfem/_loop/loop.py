@@ -67,7 +67,9 @@ def run(statement: Statement, settings: Settings, watch: Stopwatch | None = None
                     latest = replace(best, stopped=latest.stopped)
             if latest.stopped and comm.rank == 0 and falls_short(latest, settings):
                 logger.warning(
-                    "%s: %s", "the tolerance was not met" if settings.tol else "ended early", REASONS[latest.stopped]
+                    "%s: %s",
+                    "the tolerance was not met" if settings.tol else "ended early",
+                    verdict(statement, settings, latest),
                 )
             with watch.paused():
                 yield latest
@@ -80,6 +82,16 @@ def run(statement: Statement, settings: Settings, watch: Stopwatch | None = None
 def falls_short(level: Level, settings: Settings) -> bool:
     """Whether a run ended before it gave what was asked."""
     return level.stopped not in (("tolerance",) if settings.tol else ("levels", "max-dofs"))
+
+
+def verdict(statement: Statement, settings: Settings, level: Level) -> str:
+    """Why the run ended, in words."""
+    reason = REASONS.get(level.stopped or "", "the run goes on")
+    if statement.obstacle and level.stopped == "round-off":
+        return statement.obstacle
+    if statement.obstacle and settings.tol and level.stopped in ("memory", "levels", "max-dofs"):
+        return f"{reason}, and {statement.obstacle}"
+    return reason
 
 
 def _reason(error: BaseException, watch: Stopwatch, comm: MPI.Comm) -> str | None:

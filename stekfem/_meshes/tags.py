@@ -1,6 +1,7 @@
 """Turn the tags and predicates by which users name parts of a mesh into data on its cells."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import replace
 
 from mpi4py import MPI
@@ -8,8 +9,10 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import mesh as meshes
 
-from stekfem._collective import on_all_ranks
-from stekfem._errors import InputError
+from stekfem._collective import count_before
+from stekfem._errors import InputError, warn
+from stekfem._meshes.conditions import INNER
+from stekfem._meshes.cuts import FIRST_DIVIDED, Divided, cut
 from stekfem._meshes.distribution import adopt, check_mesh
 from stekfem._meshes.domain import (
     CellData,
@@ -20,21 +23,33 @@ from stekfem._meshes.domain import (
     cell_nodes,
     cell_vertices,
     on_boundary,
+    owned_cells,
     shared_sum,
     true_points,
 )
+from stekfem._meshes.predicates import AT_VERTEX, Predicate, Selection, select
+from stekfem._readers.topology import OPPOSITE
 
-type Part = str | int | Callable[[np.ndarray], np.ndarray]
+type Part = str | int | Predicate
 type Parts = Part | Iterable[Part]
 
 
 class Annotations:
-    """Collects what a problem needs on the user's mesh, and then makes the `Domain` that carries it. Collective."""
+    """Collects what a problem needs on the user's mesh, and then makes the `Domain` that carries it. Collective.
+
+    Attributes:
+        names: Of the conditions, by their numbers.
+        inside: The numbers of those that hold on some inner facet.
+    """
 
     def __init__(
         self, mesh: meshes.Mesh, facet_tags: meshes.MeshTags | None = None, cell_tags: meshes.MeshTags | None = None
     ) -> None:
         self.mesh = check_mesh(mesh)
+        self.names: tuple[str, ...] = ()
+        self.inside = frozenset[int]()
+        self._divided: list[Divided] = []
+        self._warnings: list[str] = []
         own = isinstance(mesh, Domain)
         # The mesh of a result also carries the last problem's conditions and coefficients.
         self.data = CellData(mesh.data.regions, mesh.data.parts, shape=mesh.data.shape) if own else CellData()
@@ -74,51 +89,101 @@ class Annotations:
             raise InputError(f"unknown {'boundary tag' if facets else 'region'} '{tag}'; {_listed(tags)}")
         return tags[str(tag)]
 
-    def boundary(self, part: Part) -> np.ndarray:
-        """The boundary facets with a tag, or whose vertices all satisfy a predicate, as a mask (cells, d + 1)."""
-        mesh, mask = self.mesh, on_boundary(self.mesh)
-        if callable(part):
-            inside = on_all_ranks(mesh.comm, lambda: np.asarray(part(mesh.geometry.x.T), bool))
-            if inside.shape != (len(mesh.geometry.x),):
-                raise InputError("a boundary predicate must map points x of shape (3, n) to n truth values")
-            outside = ~inside[cell_nodes(mesh)[:, : mesh.topology.dim + 1]]
-            mask &= outside.sum(axis=1, keepdims=True) == outside
-        else:
-            labels = self.labels(part, facets=True)
-            mask &= labelled(self.data.parts, labels)
-        if not mesh.comm.allreduce(bool(mask.any()), MPI.LOR):
-            name = "a boundary predicate" if callable(part) else f"the tag '{part}'"
-            raise InputError(f"{name} selects no facet on the boundary; choose a part of the boundary")
+    def warn(self, message: str) -> None:
+        """Tell the user now, and keep it for the record of the run."""
+        if message not in self._warnings:
+            self._warnings.append(message)
+            warn(message)
+
+    def inner(self, tag: object) -> np.ndarray:
+        """The inner facets of the owned cells that have a tag, as a mask (cells, d + 1)."""
+        mask = labelled(self.data.parts, self.labels(tag, facets=True)) & ~on_boundary(self.mesh)
+        mask[owned_cells(self.mesh) :] = False
         return mask
 
-    def set_conditions(self, kinds: Mapping[str, Parts], default: str) -> frozenset[int]:
+    def _anywhere(self, mask: np.ndarray) -> bool:
+        return self.mesh.comm.allreduce(bool(mask.any()), MPI.LOR)
+
+    def _select(self, part: Part, name: str, also_inside: bool, cut: bool) -> Selection:
+        if callable(part):
+            selection = select(self.mesh, part, cut)
+            for message in selection.warnings:
+                self.warn(message)
+            if not (self._anywhere(selection.mask) or self._anywhere(selection.changes)):
+                raise InputError("a boundary predicate selects no facet on the boundary; choose a part of the boundary")
+            return selection
+        inner = self.inner(part)
+        mask = labelled(self.data.parts, self.labels(part, facets=True)) & on_boundary(self.mesh) | inner & also_inside
+        ignored = not also_inside and self._anywhere(inner)
+        if not self._anywhere(mask):
+            why = f": it lies inside the domain, where a {name} condition has no meaning" if ignored else ""
+            raise InputError(f"the tag '{part}' selects no facet on the boundary{why}; choose a part of the boundary")
+        if ignored:
+            self.warn(
+                f"the tag '{part}' also has facets inside the domain, where a {name} condition has no meaning. "
+                "Only those on the boundary get it."
+            )
+        return Selection(mask, np.zeros(0, int), np.zeros(0))
+
+    def set_conditions(
+        self, kinds: Mapping[str, Parts], default: str, inside: Collection[str] = (), cut: bool = True
+    ) -> frozenset[int]:
         """Number the kinds from 0, which is `default`, and give each boundary facet its number. Returns those in use.
 
         The part "all" is whatever no other part takes, unless the mesh has a tag of that name.
+
+        Args:
+            inside: The kinds that also hold on the inner facets of a tag.
+            cut: Whether `domain` may cut the edges inside which a predicate changes.
         """
-        names = [default, *(name for name in kinds if name != default)]
-        outer = on_boundary(self.mesh)
-        conditions = np.full(outer.shape, -1, np.int8)
-        remainder = set()
+        comm, outer = self.mesh.comm, on_boundary(self.mesh)
+        self.names = names = (default, *(name for name in kinds if name != default))
+        remainder, selections = set(), []
         for name, parts in kinds.items():
             for part in as_list(parts):
                 if isinstance(part, str) and part == "all" and part not in self.outline.boundaries:
                     remainder.add(name)
-                    continue
-                mask, number = self.boundary(part), names.index(name)
-                taken = conditions[mask]
-                other = self.mesh.comm.allreduce(int(taken[taken != number].max(initial=-1)), MPI.MAX)
-                if other >= 0:
-                    raise InputError(f"a part of the boundary is both {names[other]} and {name}; choose one")
-                conditions[mask] = number
+                else:
+                    selections.append((name, self._select(part, name, name in inside, cut and outer.shape[1] == 3)))
         if len(remainder) > 1:
             raise InputError(f"'all' is both {' and '.join(sorted(remainder))}; choose one")
-        conditions[outer & (conditions < 0)] = names.index(remainder.pop()) if remainder else 0
-        conditions = conditions.clip(min=0)
-        used = frozenset[int]().union(*self.mesh.comm.allgather(set(np.unique(conditions[outer]).tolist())))
-        if used != {0}:
-            self.data = replace(self.data, conditions=conditions)
+
+        # The stretches of the divided facets follow the whole facets.
+        changes = _merged_changes([selection for _, selection in selections])
+        conditions = np.full(outer.size + sum(len(own) + 1 for own in changes.values()), -1, np.int8)
+        for name, selection in selections:
+            mask, number = _on_stretches(selection, changes), names.index(name)
+            taken = conditions[mask]
+            if (other := comm.allreduce(int(taken[taken != number].max(initial=-1)), MPI.MAX)) >= 0:
+                raise InputError(f"a part of the boundary is both {names[other]} and {name}; choose one")
+            conditions[mask] = number
+        exposed = np.append(outer, np.ones(len(conditions) - outer.size, bool))
+        exposed[list(changes)] = False
+        conditions[exposed & (conditions < 0)] = names.index(remainder.pop()) if remainder else 0
+        inner = ~exposed & (conditions >= 0)
+        used, self.inside = (
+            frozenset[int]().union(*comm.allgather(set(np.unique(conditions[mask]).tolist())))
+            for mask in (conditions >= 0, inner)
+        )
+        conditions[inner] += INNER
+        if used != {0} or self.inside:
+            self._store(conditions.clip(min=0), outer.shape, changes)
         return used
+
+    def _store(self, conditions: np.ndarray, shape: tuple[int, ...], changes: dict[int, np.ndarray]) -> None:
+        whole, stretches = np.split(conditions, [np.prod(shape)])
+        divided = {}
+        for facet, places in changes.items():
+            own, stretches = np.split(stretches, [len(places) + 1])
+            whole[facet] = own[0]
+            if (real := np.diff(own) != 0).any():
+                ends = cell_vertices(self.mesh, np.array([facet // 3]))[0, OPPOSITE[2][facet % 3]].astype(float)
+                divided[facet] = Divided(ends, places[real], own[np.append(True, real)])
+        self._divided = [one for own in self.mesh.comm.allgather(list(divided.values())) for one in own]
+        if self._divided:
+            whole = whole.astype(np.int32)
+            whole[list(divided)] = FIRST_DIVIDED + count_before(self.mesh.comm, len(divided)) + np.arange(len(divided))
+        self.data = replace(self.data, conditions=whole.reshape(shape))
 
     def by_region(self, values: Mapping[str | int, complex], name: str) -> CellField:
         """A value for each tagged region, as a constant on each cell."""
@@ -143,8 +208,38 @@ class Annotations:
 
     def domain(self) -> Domain:
         if isinstance(self.mesh, Domain):
-            return Domain(self.mesh, self.data, self.outline)
-        return adopt(self.mesh, self.data, self.outline)
+            domain = Domain(self.mesh, self.data, self.outline)
+        else:
+            domain = adopt(self.mesh, self.data, self.outline)
+        if self._divided:
+            domain = cut(domain, self._divided)
+        warnings = tuple(dict.fromkeys((*domain.outline.warnings, *self._warnings)))
+        return Domain(domain, domain.data, replace(domain.outline, warnings=warnings))
+
+
+def _merged_changes(selections: list[Selection]) -> dict[int, np.ndarray]:
+    """For each divided facet, where some part begins or ends. Parts that nearly meet do so exactly."""
+    found = defaultdict(list)
+    for selection in selections:
+        for facet, change in zip(selection.facets.tolist(), selection.changes.tolist(), strict=True):
+            found[facet].append(change)
+    merged = {}
+    for facet, changes in found.items():
+        places = np.sort(changes)
+        groups = np.split(places, 1 + np.flatnonzero(np.diff(places) > AT_VERTEX))
+        merged[facet] = np.array([group.mean() for group in groups])
+    return merged
+
+
+def _on_stretches(selection: Selection, changes: dict[int, np.ndarray]) -> np.ndarray:
+    """Its flat mask without the divided facets, and then whether it holds each stretch of these."""
+    whole, stretches = selection.mask.flatten(), []
+    for facet, places in changes.items():
+        middles = (np.append(0, places) + np.append(places, 1)) / 2
+        flips = np.searchsorted(selection.changes[selection.facets == facet], middles)
+        stretches.append(whole[facet] ^ (flips % 2 == 1))
+        whole[facet] = False
+    return np.concatenate([whole, *stretches])
 
 
 def labelled(labels: np.ndarray | None, wanted: tuple[int, ...]) -> np.ndarray:

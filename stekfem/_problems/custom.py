@@ -102,15 +102,22 @@ class Eigenproblem(Problem):
             tags[kind] = tags[kind] if data is None else data
         annotations = Annotations(mesh, tags["exterior_facet"], tags["cell"])
         numbers = {kind: _subdomains(integrals, kind, annotations) for kind in tags}
-        conditions = annotations.set_conditions({"Dirichlet": dirichlet}, default="natural")
+        conditions = annotations.set_conditions({"Dirichlet": dirichlet}, default="natural", inside={"Dirichlet"})
         terminals = Terminals([integral.integrand() for integral in integrals], annotations)
         if terminals.complex:
             raise InputError("the forms must be real; for a complex refraction use the scattering problem")
+        if indicators and annotations.inside:
+            annotations.warn(
+                "the flux jumps across the inner Dirichlet facets, so indicators with a dS term never fall there. "
+                "Leave them out to use the hierarchical estimate."
+            )
         super().__init__(
             OwnForms(
                 domain=annotations.domain(),
                 parameters={"problem": "own forms", **describe_parts(dirichlet=dirichlet)},
                 conditions=conditions,
+                condition_names=annotations.names,
+                inside=annotations.inside,
                 fixed=tuple(conditions & {_DIRICHLET}),
                 estimators=("residual",) if indicators else (),
                 given=(a, b),
@@ -139,6 +146,9 @@ def _common_mesh(a: ufl.Form, b: ufl.Form) -> meshes.Mesh:
 def _subdomains(integrals: list[ufl.Integral], kind: str, annotations: Annotations) -> dict[int, tuple[int, ...]]:
     """The labels of each numbered subdomain that the integrals of this kind use."""
     numbers = {i.subdomain_id() for i in integrals if i.integral_type() == kind} - {"everywhere"}
+    for number in sorted(numbers) if kind == "exterior_facet" else ():
+        if annotations.mesh.comm.allreduce(int(annotations.inner(number).sum())):
+            annotations.warn(f"the tag '{number}' has facets inside the domain, which ds({number}) leaves out.")
     return {number: annotations.labels(number, facets=kind != "cell") for number in sorted(numbers)}
 
 

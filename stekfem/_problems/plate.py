@@ -11,14 +11,18 @@ from ufl import avg, div, dot, dS, dx, grad, inner, jump
 from stekfem._algebra.matrices import Matrix
 from stekfem._errors import InputError
 from stekfem._flags import Flag, check_number, parts_flag, real
-from stekfem._meshes.domain import cell_vertices
+from stekfem._meshes.corners import greatest_kink
+from stekfem._meshes.domain import Domain, cell_vertices
 from stekfem._meshes.simplices import heights, trace_constant
+from stekfem._meshes.straightening import straightened
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
+from stekfem._readers.checks import place
 from stekfem._spaces.penalty_matrix import penalty_matrix
 from stekfem._spaces.space import Space, facets_with
 from stekfem._statements.statement import Expr, Problem, Statement, both_cells, squared
 
 CLAMPED, SUPPORTED, FREE = range(3)
+_SLIGHT_KINK = 0.7  # radians; below it α < 0.29, and cells of 1e-14 leave an error of 1e-8 or more
 TITLE = "Laplace^2 u = lambda u"
 FLAGS = (
     parts_flag("clamped", "clamped edges (the default); TAG may be 'all' for the rest"),
@@ -58,15 +62,19 @@ class PlateStatement(Statement):
             n, penalty = ufl.FacetNormal(space.mesh), _penalty(space)
             bend_u, bend_v = (dot(dot(self._moment(space, w), n), n) for w in (u, v))
             kink_u, kink_v = jump(grad(u), n), jump(grad(v), n)
-            a += (avg(penalty) * kink_u * kink_v - avg(bend_u) * kink_v - kink_u * avg(bend_v)) * dS
+            joints = space.dS(None, SUPPORTED) if CLAMPED in self.inside else dS
+            a += (avg(penalty) * kink_u * kink_v - avg(bend_u) * kink_v - kink_u * avg(bend_v)) * joints
             if CLAMPED in self.conditions:
                 slope_u, slope_v = dot(grad(u), n), dot(grad(v), n)
-                a += (2 * penalty * slope_u * slope_v - bend_u * slope_v - slope_u * bend_v) * space.ds(CLAMPED)
+                clamp = 2 * penalty * slope_u * slope_v - bend_u * slope_v - slope_u * bend_v
+                a += clamp * space.ds(CLAMPED)
+                if CLAMPED in self.inside:  # such a line is an edge of the plate on either side
+                    a += (clamp("+") + clamp("-")) * space.dS(CLAMPED)
         b = (inner(grad(u), grad(v)) if self.buckling else inner(u, v)) * dx
         return a, b
 
     def stiffness(self, space: Space, a: ufl.Form) -> Matrix:
-        if space.element.family != "c0ip" or space.curved:
+        if space.element.family != "c0ip" or space.curved or CLAMPED in self.inside:
             return space.assemble(a)
         poisson = 0.0 if self.conditions == {CLAMPED} else self.poisson
         return penalty_matrix(space, poisson, _penalty_constant(space), facets_with(space.domain, CLAMPED))
@@ -101,12 +109,9 @@ class PlateStatement(Statement):
         bend = dot(dot(moment, n), n)
         shear = dot(div(moment), n) + grad(moment)[i, j, k] * n[j] * along[i, k]  # Kirchhoff's V_n
         form = h**4 * squared(load - div(div(moment))) * cell * dx
-        inside = (
-            avg(penalty) * jump(grad(u), n) ** 2
-            + avg(h_facet) * jump(bend) ** 2
-            + avg(h_facet) ** 3 * (2 * avg(shear)) ** 2
-        )
-        form += inside / 2 * both_cells(cell) * dS
+        bending = avg(penalty) * jump(grad(u), n) ** 2 + avg(h_facet) * jump(bend) ** 2
+        jumps = bending + avg(h_facet) ** 3 * (2 * avg(shear)) ** 2
+        form += jumps / 2 * both_cells(cell) * (space.dS(None) if self.inside else dS)
         defects = {
             CLAMPED: 2 * penalty * dot(grad(u), n) ** 2,
             SUPPORTED: h_facet * bend**2,
@@ -114,13 +119,18 @@ class PlateStatement(Statement):
         }
         for condition in sorted(self.conditions):
             form += defects[condition] * cell * space.ds(condition)
+        # An inner support takes up the jump of the shear force, and a clamp that of the moment too.
+        if SUPPORTED in self.inside:
+            form += bending / 2 * both_cells(cell) * space.dS(SUPPORTED)
+        if CLAMPED in self.inside:
+            form += 2 * avg(defects[CLAMPED] * cell) * space.dS(CLAMPED)
         return form
 
     def corner_exponent(self, angle: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         # Exact between two simply supported edges, where it tends to 0 as the angle tends to π; otherwise a fit.
         ratio = np.pi / angle
         supported = np.where(ratio > 1, ratio - 1, np.minimum(1 - ratio, 2 * ratio - 1).clip(min=0))
-        supported = np.where(ratio < 0.501, 0.5, supported).clip(min=1e-3)
+        supported = np.where(ratio < 0.501, 0.5, supported).clip(min=1e-4)
         alike = np.where(first == SUPPORTED, supported, np.maximum(ratio**1.5, 0.5))
         return np.where(first == second, alike, ratio / 2)
 
@@ -164,26 +174,50 @@ class Plate(Problem):
         material = {"young": young, "thickness": thickness, "density": density}
         speed = _bending_speed(not buckling and mesh.topology.dim == 2, poisson, **material)
         edges = {"clamped": clamped, "simply supported": simply_supported, "free": free}
-        conditions = annotations.set_conditions(edges, default="clamped")
+        conditions = annotations.set_conditions(edges, default="clamped", inside={"clamped", "simply supported"})
         if buckling and conditions == {FREE}:
             raise InputError("a plate that is free all round cannot buckle; clamp or support an edge")
+
+        domain, obstacle = annotations.domain(), None
+        if SUPPORTED in conditions:
+            domain = straightened(domain, SUPPORTED)
+            obstacle = _kinks(domain)
 
         words = " and ".join(name for number, name in enumerate(edges) if number in conditions)
         ratio = "" if conditions == {CLAMPED} else f", ν = {nu:g}"
         parts = describe_parts(clamped=clamped, simply_supported=simply_supported, free=free)
         super().__init__(
             PlateStatement(
-                domain=annotations.domain(),
+                domain=domain,
                 equation=f"Δ²u = {'−λΔu' if buckling else 'λu'}, {words}{ratio}",
                 parameters={"problem": "plate", "poisson": nu, "buckling": bool(buckling), **material, **parts},
                 conditions=conditions,
+                condition_names=annotations.names,
+                inside=annotations.inside,
                 fixed=tuple(sorted(conditions - {FREE})),
                 definite=FREE not in conditions,
+                obstacle=obstacle,
                 poisson=nu,
                 buckling=bool(buckling),
                 speed=speed,
             )
         )
+
+
+def _kinks(domain: Domain) -> str | None:
+    """The slight kinks of the simply supported edges, in words. Collective."""
+    if (kink := greatest_kink(domain, SUPPORTED, _SLIGHT_KINK)) is None:
+        return None
+    found = f"{np.degrees(kink[0]):.2g}° at {place(kink[1])}"
+    if domain.data.shape is not None and domain.data.shape.degree > 1:
+        return (
+            f"the joints of this second-order mesh are kinks in a simply supported edge ({found}), where the solution "
+            "is too singular for more digits; give the edge as a curve, or mesh it finer"
+        )
+    return (
+        f"a simply supported edge has a slight kink ({found}), where the solution is too singular for more digits; "
+        "make the edge straight, or give a curved one as a curve"
+    )
 
 
 def _bending_speed(plane_vibration: bool, poisson: float | None, **material: float | None) -> float | None:

@@ -11,7 +11,14 @@ from stekfem._algebra.matrices import COMPLEX_BUILD
 from stekfem._errors import InputError
 from stekfem._flags import Flag, check_number, coefficient_flag, real
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
-from stekfem._problems.second_order import BOUNDARY_FLAGS, DIRICHLET, Coefficients, SecondOrder, boundary_conditions
+from stekfem._problems.second_order import (
+    BOUNDARY_FLAGS,
+    DIRICHLET,
+    Coefficients,
+    SecondOrder,
+    boundary_conditions,
+    estimators,
+)
 from stekfem._spaces.space import Space
 from stekfem._statements.coefficients import Coefficient, CoefficientLike
 from stekfem._statements.statement import Problem
@@ -90,6 +97,9 @@ class Scattering(Problem):
                     **describe_parts(dirichlet=dirichlet, neumann=neumann),
                 },
                 conditions=conditions,
+                condition_names=annotations.names,
+                inside=annotations.inside,
+                estimators=estimators(annotations),
                 fixed=tuple(conditions & {DIRICHLET}),
                 dtype=np.complex128 if absorbing else np.float64,
                 sampled=n.sampled,

@@ -32,17 +32,22 @@ class Coefficients(NamedTuple):
 
 def boundary_conditions(annotations: Annotations, dirichlet: Parts, neumann: Parts) -> tuple[frozenset[int], str]:
     """Those in use, and the same in words, to follow the Steklov condition."""
-    conditions = annotations.set_conditions({"Dirichlet": dirichlet, "Neumann": neumann}, default="Steklov")
+    conditions = annotations.set_conditions(
+        {"Dirichlet": dirichlet, "Neumann": neumann}, default="Steklov", inside={"Dirichlet"}
+    )
     if STEKLOV not in conditions:
         raise InputError("the whole boundary is Dirichlet or Neumann; leave a part for the Steklov condition")
     words = {DIRICHLET: ", u = 0 on the Dirichlet part", NEUMANN: ", ∂u/∂n = 0 on the Neumann part"}
     return conditions, "".join(text for condition, text in words.items() if condition in conditions)
 
 
+def estimators(annotations: Annotations) -> tuple[str, ...]:
+    """The true flux jumps across an inner Dirichlet part, which no flux in H(div) can follow."""
+    return ("residual",) if annotations.inside else ("residual", "flux")
+
+
 @dataclass(frozen=True, kw_only=True)
 class SecondOrder(Statement):
-    estimators: tuple[str, ...] = ("residual", "flux")
-
     @cached_property
     def length(self) -> float:
         """The domain's size to the nearest power of ten, so 1 on the papers' domains. Collective."""
@@ -70,7 +75,8 @@ class SecondOrder(Statement):
         h, h_facet = (size / space.element.degree for size in space.cell_and_facet_size())
         n, flux = ufl.FacetNormal(space.mesh), diffusion * grad(u)
         form = inner(h**2 * squared(div(flux) - reaction * u) / diffusion, cell) * dx
-        form += h_facet("+") * squared(ufl.jump(flux, n) / 2) / ufl.avg(diffusion) * both_cells(cell) * dS
+        joints = space.dS(None) if self.inside else dS
+        form += h_facet("+") * squared(ufl.jump(flux, n) / 2) / ufl.avg(diffusion) * both_cells(cell) * joints
         for condition, prescribed in ((STEKLOV, eigenvalue * weight * u), (NEUMANN, 0)):
             if condition in self.conditions:
                 form += inner(h_facet * squared(ufl.dot(flux, n) - prescribed) / diffusion, cell) * space.ds(condition)

@@ -7,7 +7,14 @@ from dolfinx import mesh as meshes
 from stekfem._errors import InputError
 from stekfem._flags import coefficient_flag
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
-from stekfem._problems.second_order import BOUNDARY_FLAGS, DIRICHLET, Coefficients, SecondOrder, boundary_conditions
+from stekfem._problems.second_order import (
+    BOUNDARY_FLAGS,
+    DIRICHLET,
+    Coefficients,
+    SecondOrder,
+    boundary_conditions,
+    estimators,
+)
 from stekfem._spaces.space import Space
 from stekfem._statements.coefficients import Coefficient, CoefficientLike
 from stekfem._statements.statement import Problem
@@ -86,6 +93,9 @@ class Steklov(Problem):
                     **describe_parts(dirichlet=dirichlet, neumann=neumann),
                 },
                 conditions=conditions,
+                condition_names=annotations.names,
+                inside=annotations.inside,
+                estimators=estimators(annotations),
                 fixed=tuple(conditions & {DIRICHLET}),
                 definite=bool(least_reaction > 0),
                 sampled=any(coefficient.sampled for coefficient in coefficients),

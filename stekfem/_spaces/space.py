@@ -12,8 +12,11 @@ from dolfinx import mesh as meshes
 from numpy.typing import DTypeLike
 
 from stekfem._algebra.matrices import Matrix, total
-from stekfem._meshes.domain import CellField, Domain, diameters, on_boundary, shared_sum
+from stekfem._meshes.conditions import held_inside, inner_facets, outer_with
+from stekfem._meshes.domain import CellField, Domain, diameters, shared_sum
 from stekfem._spaces import forms
+
+_CONDITIONS = 3  # the most that a problem has
 
 
 @dataclass(frozen=True)
@@ -138,17 +141,28 @@ class Space:
             return ufl.ds(domain=self.mesh)
         return ufl.ds(condition, domain=self.mesh, subdomain_data=self._boundary_parts)
 
+    def dS(self, *conditions: int | None) -> ufl.Measure:
+        """The measure of the inner facets that have one of these conditions, where None stands for having none."""
+        numbers = tuple(0 if condition is None else 1 + condition for condition in conditions)
+        return ufl.dS(numbers, domain=self.mesh, subdomain_data=self._inner_parts)
+
     @cached_property
     def _boundary_parts(self) -> list[tuple[int, np.ndarray]]:
         return [
-            (condition, np.argwhere(facets_with(self.domain, condition)).astype(np.int32).ravel())
-            for condition in range(3)
+            (condition, np.argwhere(outer_with(self.domain, condition)).astype(np.int32).ravel())
+            for condition in range(_CONDITIONS)
         ]
+
+    @cached_property
+    def _inner_parts(self) -> list[tuple[int, np.ndarray]]:
+        rows, conditions = inner_facets(self.domain)
+        return [(1 + condition, rows[conditions == condition].ravel()) for condition in range(-1, _CONDITIONS)]
 
 
 def facets_with(domain: Domain, *conditions: int) -> np.ndarray:
-    """The boundary facets of the owned cells that have one of these conditions, as a mask (cells, d + 1)."""
-    return on_boundary(domain) & np.isin(domain.data.condition_numbers, conditions)
+    """The facets of the owned cells, outer or inner, that have one of these conditions, as a mask (cells, d + 1)."""
+    outer = outer_with(domain, *conditions)
+    return outer | held_inside(domain, *conditions) if conditions else outer
 
 
 def free_dofs(functions: fem.FunctionSpace, fixed: np.ndarray) -> np.ndarray:

@@ -23,7 +23,9 @@ class Statement(ABC):
     """Attributes:
     equation: The problem in words, for the user.
     parameters: What is needed to pose it again, for the JSON record.
-    conditions: The numbers of the boundary conditions in use.
+    conditions: The numbers of the conditions in use.
+    condition_names: Of all that the problem has, by their numbers.
+    inside: Those in use that also hold on inner facets.
     fixed: Those under which u = 0.
     clamped: Those under which ∂u/∂n = 0 too.
     order: Of the differential operator.
@@ -34,12 +36,15 @@ class Statement(ABC):
     definite: Whether a is known to be positive definite.
     semidefinite: Whether a is known to have no negative eigenvalue.
     sampled: Whether a coefficient is seen only at points, and so might jump inside a cell.
+    obstacle: What in the domain limits the digits that can be had, in words for a run that falls short.
     """
 
     domain: Domain
     equation: str
     parameters: Mapping[str, object]
     conditions: frozenset[int]
+    condition_names: tuple[str, ...]
+    inside: frozenset[int] = frozenset()
     fixed: tuple[int, ...] = ()
     clamped: tuple[int, ...] = ()
     order: int = 2
@@ -51,6 +56,7 @@ class Statement(ABC):
     definite: bool = False
     semidefinite: bool = True
     sampled: bool = False
+    obstacle: str | None = None
 
     def space(self, domain: Domain, element: Element) -> Space:
         return make_space(domain, element, self.dtype, self.fixed, self.clamped)
