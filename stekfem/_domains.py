@@ -1,7 +1,7 @@
 """The functions that `stekfem.domains` offers."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from mpi4py import MPI
 
@@ -10,8 +10,11 @@ from dolfinx.mesh import Mesh
 from numpy.typing import ArrayLike
 
 from stekfem._errors import InputError
+from stekfem._geometry.drawing_files import drawing_format, read_drawing
+from stekfem._geometry.outline import Loop, mesh_curves, mesh_outline
+from stekfem._geometry.strokes import Function
 from stekfem._meshes import curved, lattices
-from stekfem._meshes.distribution import distribute
+from stekfem._meshes.distribution import Made, distribute
 from stekfem._readers import files, mesh_polygon
 
 
@@ -81,15 +84,40 @@ def annulus(inner: float, outer: float, size: float | None = None, *, comm: MPI.
 
 
 def curve(
-    boundary: curved.Curve,
+    boundary: Function,
     *,
-    holes: Sequence[curved.Curve] = (),
+    holes: Sequence[Function] = (),
     size: float | None = None,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Mesh:
     """The inside of a smooth closed curve t ↦ (x, y), 0 ≤ t ≤ 2π, with the tags outer, hole1, hole2, …"""
-    curves = [boundary, *holes]
-    return distribute(comm, lambda: curved.curve_mesh(curves, size), curved.Blending(curves))
+    return distribute(comm, lambda: curved.plane_mesh(mesh_curves([boundary, *holes], size)))
+
+
+def outline(
+    boundary: Loop,
+    *,
+    holes: Sequence[Loop] = (),
+    regions: Mapping[str, Loop] | None = None,
+    size: float | None = None,
+    comm: MPI.Comm = MPI.COMM_WORLD,
+) -> Mesh:
+    """A domain with straight and curved sides, such as the sector `[(0, 0), arc((1, 0), (0, 1), centre=(0, 0))]`.
+
+    A loop is one closed side, or a list of sides and points in order round it. Sides come from `line`, `arc`, `circle`,
+    `spline` and `parametric`, and may run either way. A point (x, y) is joined to its neighbours by straight sides.
+
+    The tags are the names of the sides, outer, hole1, hole2, …, and i for item i of `boundary`, counted from 1.
+
+    Args:
+        boundary: The outer loop.
+        holes: Loops that touch neither it nor each other.
+        regions: Loops round parts of the domain, by name, for coefficients that differ between them. They may share
+            sides and lie within each other, but not cross. The cells in none of them are the region "rest".
+        size: The length of the first mesh's edges.
+        comm: The ranks that share the mesh.
+    """
+    return distribute(comm, lambda: curved.plane_mesh(mesh_outline(boundary, holes, regions or {}, size)))
 
 
 def polygon(
@@ -106,14 +134,20 @@ def polygon(
 def read(
     path: str | os.PathLike, size: float | None = None, *, glue: bool = False, comm: MPI.Comm = MPI.COMM_WORLD
 ) -> Mesh:
-    """A mesh file with its tags, or a file of polygon vertices, which alone takes a `size`.
+    """A mesh file with its tags, a DXF or SVG drawing, or a file of polygon vertices. A mesh takes no `size`.
 
     `glue` joins the pieces of a mesh that touch without sharing their vertices.
     """
-    return distribute(comm, lambda: files.read(path, size, glue=glue))
+
+    def make() -> Made:
+        if drawing_format(path):
+            return curved.plane_mesh(read_drawing(path, size))
+        return files.read(path, size, glue=glue)
+
+    return distribute(comm, make)
 
 
-def _ellipse(a: float, b: float) -> curved.Curve:
+def _ellipse(a: float, b: float) -> Function:
     if not (0 < a < np.inf and 0 < b < np.inf):
         raise InputError(f"radii and semi-axes must be positive and finite, not {a} and {b}")
     return lambda t: (a * np.cos(t), b * np.sin(t))

@@ -134,11 +134,15 @@ def connect(graph: Graph) -> Triangulation:
     return Triangulation(graph, cells, found["neighbors"].astype(np.int64), segments)
 
 
-def with_size(graph: Graph, size: float) -> Graph:
-    """Cut the segments to about this length, and fill the inside with a lattice of equilateral triangles."""
+def cut_evenly(graph: Graph, size: float) -> Graph:
+    """Cut the segments to about this length."""
     pieces = np.maximum(1, np.floor(np.abs(graph.chords()) / size + 0.6).astype(np.int64))
     segments, steps = ranges(pieces - 1)
-    graph = graph.cut(segments, (steps + 1) / pieces[segments])
+    return graph.cut(segments, (steps + 1) / pieces[segments])
+
+
+def seeded(graph: Graph, size: float) -> Graph:
+    """Fill the inside with a lattice of equilateral triangles."""
     seeds = _lattice(graph, size)
     if not len(seeds):
         return graph
@@ -170,8 +174,11 @@ def _lattice(graph: Graph, size: float) -> np.ndarray:
     return origin + (first[stretch] + step + row % 2 / 2) * size + 1j * row * rise
 
 
-def triangulate(graph: Graph, size: float = np.inf) -> Triangulation:
-    """Add points until no angle is below 25°, other than in sharp corners, and no cell is much larger than `size`."""
+def triangulate(graph: Graph, size: float, mend: Callable[[Graph], Graph] | None = None) -> Triangulation:
+    """Add points until no angle is below 25°, other than in sharp corners, and no cell is much larger than `size`.
+
+    Cutting a curved segment moves its chord. `mend` then cuts further until no two chords cross.
+    """
     budget = SPARE_POINTS + 8 * len(graph.points)
     first = connect(graph)
     edges = np.diff(graph.points[first.cells], append=graph.points[first.cells[:, :1]])
@@ -184,7 +191,7 @@ def triangulate(graph: Graph, size: float = np.inf) -> Triangulation:
                 return mesh
             if len(finer.points) > budget:
                 break
-            mesh = connect(finer)
+            mesh = connect(mend(finer) if mend and len(finer.ends) > len(mesh.graph.ends) else finer)
     return mesh
 
 

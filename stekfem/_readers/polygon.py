@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from stekfem._errors import InputError
 from stekfem._readers.build import Groups, build
 from stekfem._readers.data import MeshData
-from stekfem._readers.delaunay import Graph, Trace, triangulate, with_size
+from stekfem._readers.delaunay import Graph, Trace, cut_evenly, seeded, triangulate
 from stekfem._readers.limits import MAX_POLYGON_CELLS
 from stekfem._readers.rings import Ring, as_points, checked_rings, following, signed_area
 
@@ -80,7 +80,7 @@ def mesh_polygon(vertices: ArrayLike, holes: Sequence[ArrayLike] = (), size: flo
     framed, spans = to_frame(vertices), np.tile([0.0, 1.0], (len(sides), 1))
     graph = Graph(framed, np.column_stack([sides, after]), sides, spans, np.zeros(len(sides), bool), between(framed))
     size = float(np.float32(min(size / extent, 1e3)))
-    mesh = triangulate(with_size(graph, size) if size < 2 else graph, size)
+    mesh = triangulate(seeded(cut_evenly(graph, size), size) if size < 2 else graph, size)
 
     # Boundary vertices go back onto the user's sides, from which the grid had moved them.
     facets, side = mesh.graph.ends, mesh.graph.sides

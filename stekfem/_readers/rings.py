@@ -69,12 +69,12 @@ def _ring(values: ArrayLike, name: str) -> Ring:
     return Ring(name, vertices[kept], kept + 1)
 
 
-def _nearby_pairs(start: np.ndarray, end: np.ndarray, gap: float) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Batches of the pairs of sides whose boxes overlap, found by a sweep in the direction that meets fewest."""
-    sweeps = []
-    for turn in np.exp(0.25j * np.pi * np.arange(4)):
+def nearby_pairs(start: np.ndarray, end: np.ndarray, margins: ArrayLike) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Batches of the pairs of sides whose widened boxes overlap, by a sweep in the direction that meets fewest."""
+    sweeps, widening = [], np.reshape(margins, (-1, 1))
+    for turn in np.exp(0.25j * np.pi * np.arange(4 if len(start) > 100 else 1)):
         ends = np.array([as_points(start * turn), as_points(end * turn)])
-        low, high = ends.min(axis=0), ends.max(axis=0) + gap
+        low, high = ends.min(axis=0) - widening, ends.max(axis=0) + widening
         order = np.argsort(low[:, 0])
         later = np.searchsorted(low[order, 0], high[order, 0], side="right") - np.arange(1, len(order) + 1)
         sweeps.append((later, order, low[order, 1], high[order, 1]))
@@ -90,7 +90,8 @@ def _nearby_pairs(start: np.ndarray, end: np.ndarray, gap: float) -> Iterator[tu
         checked_count(int(total[-1]), "pairs of polygon sides that run beside each other", MAX_SIDE_PAIRS)
 
 
-def _distance(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+def distance(point: np.ndarray, start: np.ndarray, end: np.ndarray) -> np.ndarray:
+    """From points to segments."""
     along = np.clip(((point - start) / (end - start)).real, 0, 1)
     return np.abs(point - start - along * (end - start))
 
@@ -101,13 +102,13 @@ def _check_apart(rings: Sequence[Ring], gap: float) -> None:
     start = np.concatenate([ring.vertices for ring in rings])
     successor = following(counts)
     end = start[successor]
-    for i, j in _nearby_pairs(start - start[0], end - start[0], gap):
+    for i, j in nearby_pairs(start - start[0], end - start[0], gap / 2):
         a, b, c, d = start[i], end[i], start[j], end[j]
         # Neighbours share one vertex; they touch only if another end comes back to the side.
         after, before = successor[i] == j, successor[j] == i
-        touching = ~after & (np.minimum(_distance(b, c, d), _distance(c, a, b)) <= gap)
-        touching |= ~before & (np.minimum(_distance(a, c, d), _distance(d, a, b)) <= gap)
-        crossing = _straddles(a, b, c, d, gap) & _straddles(c, d, a, b, gap)
+        touching = ~after & (np.minimum(distance(b, c, d), distance(c, a, b)) <= gap)
+        touching |= ~before & (np.minimum(distance(a, c, d), distance(d, a, b)) <= gap)
+        crossing = straddles(a, b, c, d, gap) & straddles(c, d, a, b, gap)
         for k in np.flatnonzero(touching | crossing)[:1]:
             one, other = sorted((i[k], j[k]), key=lambda side: (owner[side], sides[side]))
             told = [
@@ -122,7 +123,7 @@ def _check_apart(rings: Sequence[Ring], gap: float) -> None:
             )
 
 
-def _straddles(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, gap: float) -> np.ndarray:
+def straddles(a: np.ndarray, b: np.ndarray, c: np.ndarray, d: np.ndarray, gap: float) -> np.ndarray:
     """Whether c and d lie on opposite sides of the line ab, by more than the round-off of collinear vertices."""
     left, right = cross(b - a, c - a), cross(b - a, d - a)
     return (left * right < 0) & (np.minimum(np.abs(left), np.abs(right)) > gap / 8 * np.abs(b - a))

@@ -34,6 +34,12 @@ SIGNATURES = {
     "domains.ellipse": "a b size * comm",
     "domains.annulus": "inner outer size * comm",
     "domains.curve": "boundary * holes size comm",
+    "domains.outline": "boundary * holes regions size comm",
+    "domains.line": "start end * name",
+    "domains.arc": "start end * centre through name",
+    "domains.circle": "centre radius * name",
+    "domains.spline": "points * name",
+    "domains.parametric": "function start end * name",
     "domains.polygon": "vertices * holes size comm",
     "domains.read": "path size * glue comm",
 }
@@ -43,7 +49,7 @@ OTHER_FLAGS = """help size output json reaction diffusion weight dirichlet neuma
     clamped simply_supported free poisson buckling young thickness density""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
 LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _strategies _control
-    _bounds _methods _estimates _problems _statements _spaces _meshes _readers _algebra
+    _bounds _methods _estimates _problems _statements _spaces _meshes _geometry _readers _algebra
     _dolfinx_internals _collective _flags _registry _stack _errors""".split()
 
 
