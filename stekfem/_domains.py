@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from numbers import Real
 
 from mpi4py import MPI
 
@@ -132,19 +133,29 @@ def polygon(
 
 
 def read(
-    path: str | os.PathLike, size: float | None = None, *, glue: bool = False, comm: MPI.Comm = MPI.COMM_WORLD
+    path: str | os.PathLike,
+    size: float | None = None,
+    *,
+    glue: bool = False,
+    scale: float = 1.0,
+    comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Mesh:
     """A mesh file with its tags, a DXF or SVG drawing, or a file of polygon vertices. A mesh takes no `size`.
 
-    `glue` joins the pieces of a mesh that touch without sharing their vertices.
+    `glue` joins the pieces of a mesh that touch without sharing their vertices. `scale` multiplies all
+    coordinates, and `size` is a length after that.
     """
+    if isinstance(scale, bool) or not isinstance(scale, Real) or not 1e-30 <= scale <= 1e30:
+        raise InputError(f"scale must be a positive number from 1e-30 to 1e30, such as 0.001, not {scale!r}")
+    if isinstance(size, Real) and size > 0:
+        size = size / scale
 
     def make() -> Made:
         if drawing_format(path):
             return curved.plane_mesh(read_drawing(path, size))
         return files.read(path, size, glue=glue)
 
-    return distribute(comm, make)
+    return distribute(comm, make, scale=float(scale))
 
 
 def _ellipse(a: float, b: float) -> Function:

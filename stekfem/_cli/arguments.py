@@ -45,7 +45,11 @@ _ELEMENTS = (
     Flag("estimator", "hierarchical, residual or flux", "E", str),
     Flag("flux_order", "Raviart-Thomas order of the flux estimator, from 0", "Q", whole),
 )
-DOMAIN_FLAGS = (Flag("size", "edge length of the first mesh of a built-in domain or polygon, such as 1/32", "H", real),)
+DOMAIN_FLAGS = (
+    Flag("size", "edge length of the first mesh of a built-in domain or polygon, such as 1/32", "H", real),
+    Flag("scale", "multiply a file's coordinates, such as 0.001 from mm to m; --size applies after it", "S", real),
+    Flag("glue", "join the pieces of a mesh file that touch without sharing their vertices"),
+)
 _MESHES = (
     Flag("theta", "Doerfler fraction", "X", real),
     Flag("uniform", "refine every cell"),

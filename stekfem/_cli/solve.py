@@ -22,12 +22,14 @@ from stekfem._result import report_of
 from stekfem._statements.statement import statement_of
 
 
-def _domain(name: str, size: float | None) -> Mesh:
+def _domain(name: str, size: float | None, reading: dict) -> Mesh:
     if name in DOMAINS:
+        if reading:
+            raise InputError(f"--{next(iter(reading))} applies only to a file, and '{name}' is a built-in domain")
         return getattr(domains, name.replace("-", "_"))(size)
     if not MPI.COMM_WORLD.bcast(os.path.lexists(name)) and not {".", os.sep} & set(name):
         raise InputError(f"unknown domain '{name}'; give a mesh file, a polygon file or one of {', '.join(DOMAINS)}")
-    return domains.read(name, size)
+    return domains.read(name, size, **reading)
 
 
 def solve(given: dict) -> int:
@@ -35,10 +37,11 @@ def solve(given: dict) -> int:
     comm, begun = MPI.COMM_WORLD, time.perf_counter()
     kind, name, size = given.pop("problem"), given.pop("domain"), given.pop("size", None)
     as_json, output = given.pop("json", False), given.pop("output", None)
+    reading = {flag: given.pop(flag) for flag in ("scale", "glue") if flag in given}
     file = problem_files()[kind]
     arguments = {flag.name: given.pop(flag.name) for flag in file.FLAGS if flag.name in given}
-    statement = statement_of(getattr(file, kind.capitalize())(_domain(name, size), **arguments))
-    statement = replace(statement, parameters={**statement.parameters, "domain": name, "size": size})
+    statement = statement_of(getattr(file, kind.capitalize())(_domain(name, size, reading), **arguments))
+    statement = replace(statement, parameters={**statement.parameters, "domain": name, "size": size, **reading})
     settings = checked(statement, given)
     folder = None if output is None else Folder(output, comm)
 

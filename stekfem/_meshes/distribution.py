@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from mpi4py import MPI
@@ -28,7 +29,9 @@ from stekfem._meshes.domain import (
     vertex_points,
 )
 from stekfem._meshes.simplices import barycentric, basis_at, cell_type, lagrange
+from stekfem._readers.checks import check_finite
 from stekfem._readers.data import MeshData
+from stekfem._readers.simplices import degree_of, lagrange_element
 
 type Shape = Callable[[np.ndarray], np.ndarray]
 # A curved mesh comes with a field of its true points, or of what a shape maps to them. This shape is pickled.
@@ -56,15 +59,30 @@ def _identity(values: np.ndarray) -> np.ndarray:
     return values
 
 
-def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = None) -> Domain:
-    """Call `make` on rank 0 and spread its mesh over the ranks. Its warnings are raised on every rank."""
+def _scaled(scale: float, shape: Shape, values: np.ndarray) -> np.ndarray:
+    return scale * shape(values)
+
+
+def _through(nodes: np.ndarray) -> CellField:
+    """The field that takes a file's values at its equispaced nodes."""
+    dimension, degree = nodes.shape[2], degree_of(*nodes.shape[1:])
+    if degree > 2:
+        nodes = basis_at(lagrange_element(dimension, degree), barycentric(lagrange(dimension, degree).points)) @ nodes
+    return CellField(degree, nodes)
+
+
+def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = None, scale: float = 1.0) -> Domain:
+    """Call `make` on rank 0 and spread its mesh, times `scale`, over the ranks. Every rank raises its warnings."""
 
     def arrays() -> tuple[dict[str, np.ndarray], tuple]:
         made = make()
         parts: Any = made if isinstance(made, tuple) else (made,)
         data, field, own_shape = parts + (None,) * (3 - len(parts))
         if field is None and data.nodes is not None:
-            field = CellField(2, data.nodes)
+            field = _through(data.nodes)
+        if scale != 1:
+            data = replace(data, points=scale * data.points, precision=scale * data.precision)
+            check_finite(data.points, np.arange(len(data.points)), "after scaling, vertex")
         columns = {"points": data.points, "cells": data.cells, "cell": data.cell_labels, "facet": data.facet_labels}
         columns |= {"shape": field.values} if field else {}
         facts = {name: getattr(data, name) for name in ("regions", "boundaries", "unit", "precision", "warnings")}
@@ -88,6 +106,7 @@ def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = N
         nodes = barycentric(lagrange(mesh.topology.dim, degree).points)
         data = replace(data, shape=CellField(degree, CellField(degree, rows["shape"]).at(nodes @ same)))
         shape = own_shape or shape or _identity
+        shape = shape if scale == 1 else partial(_scaled, scale, shape)
     for message in facts["warnings"]:
         warnings.warn(message, InputWarning, stacklevel=3)
     return Domain(mesh, data, Outline(mesh.comm, shape=shape, owner=mesh, **facts))

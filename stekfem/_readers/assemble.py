@@ -1,6 +1,6 @@
 """From a file's elements to simplices of one dimension, in the plane or in space."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,8 +10,10 @@ from stekfem._readers.build import Groups, build
 from stekfem._readers.checks import EPSILON, check_finite, place
 from stekfem._readers.data import MeshData
 from stekfem._readers.digits import stored_precision
-from stekfem._readers.elements import NO_GROUP, TETRA10, TRIANGLE, TRIANGLE6, Block, Elements
+from stekfem._readers.elements import NO_GROUP, SOLID_EDGES, TETRA10, TRIANGLE, TRIANGLE6, Block, Elements, Shape
 from stekfem._readers.limits import MAX_TAGS, checked_count
+from stekfem._readers.simplices import degree_of
+from stekfem._readers.solids import ranks_of, split_faces, split_solids
 from stekfem._readers.source import AGAIN
 from stekfem._readers.topology import facets_of, number_sets
 
@@ -20,9 +22,25 @@ BASIX_ORDER = {TRIANGLE6: [0, 1, 2, 4, 5, 3], TETRA10: [0, 1, 2, 3, 9, 8, 5, 7, 
 MESH_THE_VOLUME = "Mesh the volume with tetrahedra (in Gmsh: -3, with a Physical Volume if there are physical groups)"
 
 
+def _without_inner_nodes(block: Block) -> Block:
+    """A solid is taken to be what its edges make it."""
+    corners = block.shape.corners
+    if block.shape.dim < 3 or corners == 4 or block.shape.nodes == corners:
+        return block
+    width = corners + len(SOLID_EDGES[corners])
+    return replace(block, shape=Shape(3, corners, width), nodes=block.nodes[:, :width])
+
+
+def _degree(shape: Shape) -> int:
+    if shape.corners == shape.dim + 1:
+        return degree_of(shape.nodes, shape.dim)
+    return 1 + (shape.nodes > shape.corners)
+
+
 def _merged(blocks: Sequence[Block]) -> list[Block]:
     """One block a shape, each with groups."""
     merged = []
+    blocks = [_without_inner_nodes(block) for block in blocks]
     for shape in dict.fromkeys(block.shape for block in blocks):
         alike = [block for block in blocks if block.shape == shape]
         groups = [np.full(len(block.nodes), NO_GROUP) if block.groups is None else block.groups for block in alike]
@@ -78,6 +96,17 @@ def _into_plane(points: np.ndarray, used: np.ndarray, blocks: Sequence[Block]) -
     )
 
 
+def _nodes_off_the_plane(points: np.ndarray, used: np.ndarray) -> tuple[str, ...]:
+    """A few spare nodes are a model's helper points. More of them, in space, are what is left of a solid."""
+    if np.count_nonzero(~used) < 4:
+        return ()
+    centred = points - points[used].mean(axis=0)
+    normal = np.linalg.svd(centred[used], full_matrices=False)[2][-1]
+    count = np.count_nonzero(np.abs(centred[~used] @ normal) > 100 * PLANAR * np.abs(centred[used]).max())
+    told = f"it is read as plane, but has {count} nodes off the plane. If it is a solid, its cells were not saved."
+    return (told,) if count >= 4 else ()
+
+
 def _split(points: np.ndarray, quads: Block) -> tuple[np.ndarray, Block]:
     """Cut each quadrilateral along the diagonal that lies inside it, or the one that leaves the larger small half."""
     # Starting from the lowest corner, a cell that is listed twice is cut the same way both times.
@@ -110,13 +139,17 @@ def _split(points: np.ndarray, quads: Block) -> tuple[np.ndarray, Block]:
     return points, Block(shape, halves[real], np.repeat(quads.numbers, 2)[real], groups)
 
 
-def _groups(members: np.ndarray, blocks: Sequence[Block], dim: int, names: Mapping[tuple[int, int], str]) -> Groups:
+def _groups(members: np.ndarray, blocks: Sequence[Block], dim: int, elements: Elements) -> Groups:
     values = np.concatenate([np.empty(0, np.int64), *(block.groups for block in blocks if block.groups is not None)])
     numbers, groups = np.unique(values[values != NO_GROUP], return_inverse=True)
     checked_count(len(numbers), "groups", MAX_TAGS)
+    if elements.tags is not None:
+        group_of = {number: group for group, number in enumerate(numbers.tolist())}
+        tags = {tag: [group_of[n] for n in own if n in group_of] for tag, own in elements.tags.items()}
+        return Groups(members[values != NO_GROUP], groups, {tag: own for tag, own in tags.items() if own})
     named: dict[str, list[int]] = {}
     for group, number in enumerate(numbers.tolist()):
-        if name := names.get((dim, number)):
+        if name := elements.names.get((dim, number)):
             named.setdefault(name, []).append(group)
     # A name such as "3" wins over the number of another group.
     numbered = {str(number): [group] for group, number in enumerate(numbers.tolist()) if str(number) not in named}
@@ -129,33 +162,37 @@ def assemble(elements: Elements) -> MeshData:
     dim = max((block.shape.dim for block in blocks), default=0)
     if dim < 2 or len(elements.points) == 0:
         raise InputError(
-            "it holds no triangles, quadrilaterals or tetrahedra with their nodes. Mesh the domain and export again "
+            "it holds no triangles, quadrilaterals or solid cells with their nodes. Mesh the domain and export again "
             "(in Gmsh: -2 or -3, with a Physical Surface or Volume if there are physical groups)."
         )
     blocks = _indexed(_merged([block for block in blocks if block.shape.dim >= dim - 1]), elements.point_numbers)
     cell_blocks = [block for block in blocks if block.shape.dim == dim]
-    facet_blocks = [block for block in blocks if block.shape.dim < dim and block.shape.corners == dim]
-    if len({block.shape.nodes > block.shape.corners for block in cell_blocks}) > 1:
-        raise InputError("it mixes cells of first and second order. Export it with one order.")
+    facet_blocks = [block for block in blocks if block.shape.dim < dim]
+    if len({_degree(block.shape) for block in cell_blocks}) > 1:
+        raise InputError("it mixes cells of different orders. Export it with one order.")
     if elements.points.shape[1] not in (dim, 3):
         raise InputError(f"its cells have {dim} dimensions but its nodes {elements.points.shape[1]}. {AGAIN}")
 
-    points = elements.points.astype(float)
+    points, warnings = elements.points.astype(float), elements.warnings
     check_finite(points, elements.point_numbers, "node")
     if points.shape[1] > dim:
         used = np.zeros(len(points), dtype=bool)
         for block in cell_blocks:
             used[block.nodes] = True
+        warnings += _nodes_off_the_plane(points, used)
         points = _into_plane(points, used, cell_blocks)
+    ranks = ranks_of(points)
     for k, block in enumerate(cell_blocks):
         if block.shape.corners > dim + 1:
-            points, cell_blocks[k] = _split(points, block)
+            points, cell_blocks[k] = _split(points, block) if dim == 2 else split_solids(points, ranks, block)
+    facet_blocks = [block if block.shape.corners == dim else split_faces(ranks, block) for block in facet_blocks]
 
     cells = np.concatenate([block.nodes[:, BASIX_ORDER.get(block.shape, slice(None))] for block in cell_blocks])
     facets = np.concatenate([np.empty((0, dim), np.int64), *(block.nodes[:, :dim] for block in facet_blocks)])
-    regions = _groups(np.arange(len(cells)), cell_blocks, dim, elements.names)
-    boundaries = _groups(facets, facet_blocks, dim - 1, elements.names)
+    regions = _groups(np.arange(len(cells)), cell_blocks, dim, elements)
+    boundaries = _groups(facets, facet_blocks, dim - 1, elements)
     numbers = np.concatenate([block.numbers for block in cell_blocks])
     mesh = build(points, cells, numbers, regions, boundaries, strict=False)
     edge = np.median(np.linalg.norm(mesh.points[mesh.cells[:, 0]] - mesh.points[mesh.cells[:, 1]], axis=1))
-    return replace(mesh, precision=stored_precision(elements.points, float(edge)))
+    precision = stored_precision(elements.points, float(edge))
+    return replace(mesh, precision=precision, warnings=warnings, unit=elements.unit)

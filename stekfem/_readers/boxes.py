@@ -38,7 +38,7 @@ def meeting_pairs(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.nd
     """Batches of indices (i, j) such that box i of `first` meets box j of `second`."""
     (leaves, levels), (other_leaves, other_levels) = _tree(first), _tree(second)
     levels = [-np.roll(level, first.shape[1] // 2, axis=1) for level in levels]
-    root = np.zeros(1, dtype=np.int64)
+    root: np.ndarray = np.zeros(1, dtype=np.int64)
     pending = [(0, 0, root, root)]
     while pending:
         depth, other_depth, i, j = pending.pop()

@@ -6,6 +6,7 @@ import numpy as np
 
 from stekfem._errors import InputError
 from stekfem._readers.limits import MAX_COORDINATE
+from stekfem._readers.simplices import bulges, degree_of, lagrange_element, node_weights
 from stekfem._readers.topology import EDGES, facets_of
 
 EPSILON = float(np.finfo(float).eps)
@@ -73,22 +74,21 @@ def check_facets(
 
 
 def curved_nodes(nodes: np.ndarray, numbers: np.ndarray, signs: np.ndarray) -> np.ndarray | None:
-    """The nodes of second-order cells, or None if all are straight. Refuses a cell that its curved edges fold."""
-    dim = nodes.shape[2]
-    start, end = EDGES[dim].T
-    bulges = nodes[:, dim + 1 :] - (nodes[:, start] + nodes[:, end]) / 2
+    """The nodes of cells above first order, or None if all are straight. Refuses a cell that its curves fold."""
+    count, dim = nodes.shape[1:]
+    degree, (start, end) = degree_of(count, dim), EDGES[dim].T
     lengths = np.linalg.norm(nodes[:, start] - nodes[:, end], axis=2)
+    if degree > 2:
+        lengths = lengths.min(axis=1, keepdims=True)
     noise = STRAIGHT * lengths + 8 * EPSILON * np.abs(nodes[:, 0]).max(axis=1, keepdims=True)
-    curved = np.flatnonzero((np.linalg.norm(bulges, axis=2) > noise).any(axis=1))
+    curved = np.flatnonzero((np.linalg.norm(bulges(nodes)[:, dim + 1 :], axis=2) > noise).any(axis=1))
     if len(curved) == 0:
         return None
-    spans, bulges = nodes[curved, 1 : dim + 1] - nodes[curved, :1], bulges[curved]
-    gradients = np.vstack([-np.ones(dim), np.eye(dim)])
-    # x = Σ λᵢ vᵢ + Σ 4 λᵢ λⱼ bulgeᵢⱼ; its Jacobian is sampled on a lattice of barycentric points.
-    for corners in itertools.combinations_with_replacement(range(dim + 1), 4):
-        at = np.bincount(corners, minlength=dim + 1)[:, None] / 4
-        bubbles = 4 * (at[start] * gradients[end] + at[end] * gradients[start])
-        folded = curved[_determinants(spans + bubbles.T @ bulges) * signs[curved] <= 0]
+    relative = nodes[curved] - nodes[curved, :1]
+    # The Jacobian is sampled on a lattice.
+    lattice = np.ascontiguousarray(node_weights(dim, degree + 2)[:, 1:])
+    for gradients in np.asarray(lagrange_element(dim, degree).tabulate(1, lattice))[1:, :, :, 0].transpose(1, 0, 2):
+        folded = curved[_determinants(gradients @ relative) * signs[curved] <= 0]
         if len(folded):
             raise InputError(
                 f"the curved cell {numbers[folded[0]]} with vertices {place(nodes[folded[0], : dim + 1])} is folded "

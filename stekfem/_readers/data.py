@@ -20,8 +20,8 @@ class MeshData:
             An inner facet has its label in both its cells.
         regions: The cell labels of each tag.
         boundaries: The facet labels of each tag.
-        nodes: For curved cells, shape (cells, 6 or 10, d): the vertices, then the edge nodes in Basix's order,
-            (1 2) (0 2) (0 1) on a triangle and (2 3) (1 3) (1 2) (0 3) (0 2) (0 1) on a tetrahedron.
+        nodes: For curved cells, shape (cells, n, d): the images of Basix's equispaced Lagrange points of one degree,
+            in its order, which starts with the vertices.
         precision: How far rounding may have moved a coordinate, to judge by the digits in the file. 0 if exact.
         warnings: What the user should know about how the input was understood.
         unit: The unit of length that the file states, if any.

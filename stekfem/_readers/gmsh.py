@@ -6,34 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from stekfem._errors import InputError
-from stekfem._readers import elements as el
-from stekfem._readers.elements import NO_GROUP, Block, Elements, Shape, rows_at, unsupported
+from stekfem._readers.elements import Block, Elements, rows_at
+from stekfem._readers.gmsh_cells import SHAPES, gmsh_block, shape_of
 from stekfem._readers.limits import checked_count
 from stekfem._readers.source import AGAIN, BinaryNumbers, Numbers, TextNumbers, decode, integers
 
-SHAPES = {15: el.POINT, 1: el.LINE, 8: el.LINE3, 2: el.TRIANGLE, 9: el.TRIANGLE6, 3: el.QUAD, 16: el.QUAD8}
-SHAPES |= {10: el.QUAD9, 4: el.TETRA, 11: el.TETRA10}
-OTHER_SHAPES = {5: "hexahedra", 12: "hexahedra", 17: "hexahedra", 6: "prisms", 13: "prisms", 18: "prisms"}
-OTHER_SHAPES |= {7: "pyramids", 14: "pyramids", 19: "pyramids"}
 _SECTION = re.compile(rb"\$(\w+)[ \t\r]*\n")
 _FORMAT = re.compile(rb"\s*(\d[\d.]*)\s+([01])\s+(\d+)[ \t\r]*\n")
 _NAME = re.compile(rb'^[ \t]*(\d)[ \t]+-?(\d{1,18})[ \t]+(?:"(.*)"|(\S.*?))\s*$', re.MULTILINE)
 
 type Physical = dict[tuple[int, int], list[int]]
 type Nodes = tuple[np.ndarray, np.ndarray]
-
-
-def _shape(code: int) -> Shape:
-    if code not in SHAPES:
-        raise unsupported(f"{OTHER_SHAPES.get(code, 'elements of higher order or unknown kind')} (Gmsh type {code})")
-    return SHAPES[code]
-
-
-def _block(shape: Shape, nodes: np.ndarray, numbers: np.ndarray, groups: np.ndarray | None) -> Block:
-    if shape == el.TETRA10:
-        nodes = nodes[:, [0, 1, 2, 3, 4, 5, 6, 7, 9, 8]]
-    # A negative number is the same group with the element reversed.
-    return Block(shape, nodes, numbers, None if groups is None else np.where(groups == 0, NO_GROUP, np.abs(groups)))
 
 
 def _sections(data: bytes) -> Iterator[tuple[str, int, int]]:
@@ -67,7 +50,7 @@ def _elements_2(numbers: Numbers, count: int) -> list[Block]:
         if rows < 0 or values[at + 2] < 0:
             break
         headers.append(at)
-        at += 3 + rows * (binary + values[at + 2] + (widths.get(code) or _shape(code).nodes))
+        at += 3 + rows * (binary + values[at + 2] + (widths.get(code) or shape_of(code).nodes))
         found += rows
     if found != count or at != len(stream):
         raise InputError(
@@ -87,7 +70,7 @@ def _elements_2(numbers: Numbers, count: int) -> list[Block]:
             first = np.repeat(tags, repeats) + within * (1 + tag_counts + shape.nodes)
             tags = first + 1
         groups = np.where(tag_counts > 0, stream[tags], 0)
-        blocks.append(_block(shape, rows_at(stream, tags + tag_counts, shape.nodes), stream[first], groups))
+        blocks.append(gmsh_block(code, rows_at(stream, tags + tag_counts, shape.nodes), stream[first], groups))
     return blocks
 
 
@@ -136,10 +119,10 @@ def _nodes_4(numbers: Numbers, size: str) -> Iterator[Nodes]:
 
 def _elements_4(numbers: Numbers, size: str, physical: Physical) -> Iterator[Block]:
     for dim, entity, code, count in _entity_blocks_4(numbers, size, "elements"):
-        shape = _shape(code)
+        shape = shape_of(code)
         rows = integers(numbers.table(count, 1 + shape.nodes, "elements", size), "the elements")
         for group in physical.get((dim, entity)) or [0]:
-            yield _block(shape, rows[:, 1:], rows[:, 0], np.full(count, group))
+            yield gmsh_block(code, rows[:, 1:], rows[:, 0], np.full(count, group))
 
 
 def _format(data: bytes, start: int) -> tuple[bool, str | None, str]:

@@ -5,6 +5,8 @@ from stekfem._errors import InputError
 MAX_FILE_BYTES = 4 * 2**30
 MAX_ITEMS = 100_000_000  # nodes or elements of a mesh file
 MAX_TAGS = 200_000
+MAX_NESTING = 16  # files that include files, and coordinate systems given in others
+MAX_INCLUDES = 1000
 MAX_COORDINATE = 1e50  # volumes and their squares stay inside the range of a double
 MAX_POLYGON_BYTES = 32 * 2**20
 MAX_POLYGON_VERTICES = 100_000

@@ -13,6 +13,7 @@ from stekfem._readers.source import AGAIN, BinaryNumbers, Numbers, TextNumbers, 
 SHAPES = {"edges": el.LINE, "triangles": el.TRIANGLE, "quadrilaterals": el.QUAD, "tetrahedra": el.TETRA}
 SHAPES |= {"edgesp2": el.LINE3, "trianglesp2": el.TRIANGLE6, "quadrilateralsq2": el.QUAD9, "tetrahedrap2": el.TETRA10}
 SHAPES |= {"quadrangles": el.QUAD, "tetrahedras": el.TETRA}
+SHAPES |= {"hexahedra": el.HEXA, "prisms": el.PRISM, "pentahedra": el.PRISM, "pyramids": el.PYRAMID}
 KEYWORDS = {3: "dimension", 4: "vertices", 5: "edges", 6: "triangles", 7: "quadrilaterals", 8: "tetrahedra"}
 KEYWORDS |= {9: "prisms", 10: "hexahedra", 24: "trianglesp2", 25: "edgesp2", 27: "quadrilateralsq2"}
 KEYWORDS |= {30: "tetrahedrap2", 33: "hexahedraq2", 49: "pyramids", 54: "end"}

@@ -9,13 +9,14 @@ import numpy as np
 
 from stekfem._errors import InputError
 from stekfem._readers.elements import LINE, NO_GROUP, TETRA, TRIANGLE, TRIANGLE6, Block, Elements, unsupported
+from stekfem._readers.includes import companion
 from stekfem._readers.source import TextNumbers, integers, load, without_comments
 from stekfem._readers.topology import facets_of, number_sets
 
 
 def sibling(path: Path, suffix: str) -> Path:
     """The file of the same mesh with another ending."""
-    return path.with_suffix(suffix.upper() if path.suffix.isupper() else suffix)
+    return companion(path, path.stem + (suffix.upper() if path.suffix.isupper() else suffix))
 
 
 @contextmanager

@@ -8,18 +8,10 @@ from stekfem._errors import InputError
 from stekfem._readers.checks import check_facets, orientations, place
 from stekfem._readers.contacts import Contacts, find_contacts
 from stekfem._readers.data import MeshData
-from stekfem._readers.topology import OPPOSITE, facets_at, facets_of, label_items, neighbours, number_sets
+from stekfem._readers.topology import OPPOSITE, components, facets_at, facets_of, label_items, neighbours, number_sets
 
 GLUE = "--glue (in Python: domains.read(..., glue=True))"
 SHARE_NODES = "mesh the parts together so that they share their nodes (in Gmsh: BooleanFragments or Coherence)"
-
-
-def _components(count: int, pairs: np.ndarray) -> np.ndarray:
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-
-    links = coo_array((np.ones(len(pairs), dtype=bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
-    return connected_components(links, directed=False)[1]
 
 
 def _near(mesh: MeshData, facet: int) -> str:
@@ -38,7 +30,7 @@ def _unpinched(mesh: MeshData, inner: np.ndarray, outer: np.ndarray) -> MeshData
         own = (facet - facet % width)[:, None] + OPPOSITE[width - 1][facet % width]
         own = np.take_along_axis(own, flat[own].argsort(axis=1), axis=1)
         sides.append(np.searchsorted(corners, own[on_boundary[flat[own]]]))
-    fans = _components(len(corners), np.column_stack(sides))
+    fans = components(len(corners), np.column_stack(sides))
     vertices = np.zeros(fans.max() + 1, dtype=np.int64)
     vertices[fans] = flat[corners]
     copies = np.setdiff1d(np.arange(len(vertices)), np.unique(vertices, return_index=True)[1])
@@ -65,7 +57,7 @@ def _pinched_edges(mesh: MeshData, outer: np.ndarray) -> list[str]:
 
 def _glued(mesh: MeshData, pairs: np.ndarray, twins: np.ndarray, joined_before: int) -> MeshData:
     """Merge the `twins`, which are the vertices of the facets in `pairs`."""
-    merged = _components(len(mesh.points), twins.reshape(-1, 2)).astype(np.int64)
+    merged = components(len(mesh.points), twins.reshape(-1, 2)).astype(np.int64)
     points, cells = mesh.points[np.unique(merged, return_index=True)[1]], merged[mesh.cells]
     numbers, facets = np.arange(len(cells)), number_sets(facets_of(cells))
     check_facets(points, cells, numbers, orientations(points, cells, numbers), facets)
@@ -139,7 +131,7 @@ def settle_pieces(mesh: MeshData, glue: bool = False) -> MeshData:
     width = mesh.cells.shape[1]
     inner, outer = neighbours(mesh.cells)
     mesh = _unpinched(mesh, inner, outer)
-    pieces, contacts = _components(len(mesh.cells), inner // width), find_contacts(mesh, outer)
+    pieces, contacts = components(len(mesh.cells), inner // width), find_contacts(mesh, outer)
     warnings = _warnings(mesh, contacts, pieces, glue)
     if glue and (between := _between(pieces, contacts.matching, width)).any():
         mesh = _glued(mesh, contacts.matching[between], contacts.twins[between], len(inner))

@@ -235,7 +235,7 @@ def _table(text: str) -> tuple[list[list[str]], str]:
     common = Counter(layout for layout in layouts if sum(layout[1]) >= 2).most_common(1)
     if not common:
         raise InputError(
-            "it is neither a mesh (Gmsh, XDMF, VTU, Medit, FreeFEM, Triangle) nor a polygon: no line holds two numbers"
+            "it is neither a mesh in a format that is read nor a polygon: no line holds two numbers"
             + (f" (the last is {rows[-1].text[:60]!r})" if rows else "")
             + ". Give a polygon as one vertex 'x, y' a line."
         )

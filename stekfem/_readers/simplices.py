@@ -1,20 +1,21 @@
 """The nodes of curved simplices, which are Basix's equispaced Lagrange points in its order."""
 
 import math
+from functools import cache
 
 import basix
 import numpy as np
 
 
+@cache
 def lagrange_element(dim: int, degree: int) -> basix.finite_element.FiniteElement:
     """The element whose coefficients are a curved cell's nodes."""
-    cell = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}[dim]
+    cell = basix.CellType.triangle if dim == 2 else basix.CellType.tetrahedron
     return basix.create_element(basix.ElementFamily.P, cell, degree, basix.LagrangeVariant.equispaced)
 
 
-def degree_of(nodes: np.ndarray) -> int:
-    """The degree of cells whose nodes have the shape (cells, nodes, d)."""
-    count, dim = nodes.shape[1:]
+def degree_of(count: int, dim: int) -> int:
+    """The degree of a simplex with so many nodes."""
     return next(degree for degree in range(1, count) if math.comb(degree + dim, dim) == count)
 
 
@@ -28,4 +29,4 @@ def bulges(nodes: np.ndarray) -> np.ndarray:
     """How far each node lies from its place in the straight cell."""
     dim = nodes.shape[2]
     relative = nodes - nodes[:, :1]
-    return relative - node_weights(dim, degree_of(nodes)) @ relative[:, : dim + 1]
+    return relative - node_weights(dim, degree_of(*nodes.shape[1:])) @ relative[:, : dim + 1]

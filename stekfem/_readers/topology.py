@@ -45,6 +45,15 @@ def neighbours(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return inner, np.flatnonzero(alone)
 
 
+def components(count: int, pairs: np.ndarray) -> np.ndarray:
+    """Number the groups into which the pairs join `count` items."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(pairs), dtype=bool), (pairs[:, 0], pairs[:, 1])), shape=(count, count))
+    return connected_components(links, directed=False)[1]
+
+
 def label_items(count: int, items: np.ndarray, groups: np.ndarray) -> tuple[np.ndarray, dict[int, tuple[int, ...]]]:
     """Give one label to each combination of groups, where `items[k]` belongs to `groups[k]`.
 

@@ -21,8 +21,10 @@ SHAPES = {3: [el.LINE], 4: [el.LINE], 21: [el.LINE3], 5: [el.TRIANGLE], 22: [el.
 SHAPES |= {9: [el.QUAD], 23: [el.QUAD8], 28: [el.QUAD9], 10: [el.TETRA], 24: [el.TETRA10], 7: [el.TRIANGLE, el.QUAD]}
 SHAPES |= {68: [el.LINE, el.LINE3], 69: [el.TRIANGLE, el.TRIANGLE6], 70: [el.QUAD, el.QUAD9]}
 SHAPES |= {71: [el.TETRA, el.TETRA10], 1: [el.POINT]}
-OTHER_SHAPES = {7: "polygons", 11: "voxels", 12: "hexahedra", 13: "prisms", 14: "pyramids", 42: "polyhedra"}
-PIXEL = 8
+SHAPES |= {11: [el.HEXA], 12: [el.HEXA], 25: [el.HEXA20], 29: [el.HEXA27], 13: [el.PRISM], 26: [el.PRISM15]}
+SHAPES |= {32: [el.PRISM18], 14: [el.PYRAMID], 27: [el.PYRAMID13], 72: [el.HEXA], 73: [el.PRISM]}
+OTHER_SHAPES = {7: "polygons", 42: "polyhedra"}
+AROUND = {8: [0, 1, 3, 2], 11: [0, 1, 3, 2, 4, 5, 7, 6]}  # pixels and voxels list their corners row by row
 KINDS = {f"{name}{8 * size}": f"{name[0].lower()}{size}" for name in ("Int", "UInt") for size in (1, 2, 4, 8)}
 KINDS |= {"Float32": "f4", "Float64": "f8"}
 
@@ -136,6 +138,6 @@ def read_vtu(data: bytes) -> Elements:
     blocks = []
     for code, shape, rows in selections:
         nodes = rows_at(stream, ends[rows] - shape.nodes, shape.nodes)
-        nodes = nodes[:, [0, 1, 3, 2]] if code == PIXEL else nodes
+        nodes = nodes[:, AROUND.get(code, slice(None))]
         blocks.append(Block(shape, nodes, rows, None if groups is None else groups[rows]))
     return Elements(points, counted(point_count, 0), blocks)

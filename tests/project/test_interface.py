@@ -41,11 +41,11 @@ SIGNATURES = {
     "domains.spline": "points * name",
     "domains.parametric": "function start end * name",
     "domains.polygon": "vertices * holes size comm",
-    "domains.read": "path size * glue comm",
+    "domains.read": "path size * glue scale comm",
 }
 OPTIONS = """count index tol target method element degree estimator flux_order theta uniform levels
     max_dofs freeze_after drift smoother grading_bound grading_exponent bounds refiner""".split()
-OTHER_FLAGS = """help size output json reaction diffusion weight dirichlet neumann wavenumber refraction
+OTHER_FLAGS = """help size glue scale output json reaction diffusion weight dirichlet neumann wavenumber refraction
     clamped simply_supported free poisson buckling young thickness density""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
 LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _strategies _control

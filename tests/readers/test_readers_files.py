@@ -210,7 +210,7 @@ def test_second_order(tmp_path, name, kind):
         (TETRAHEDRON, [("triangle", [[0, 1, 2], [0, 1, 3]])], "not planar"),
         (POINTS, [("line", [[0, 1]])], "no triangles"),
         (POINTS, [("quad", [[0, 1, 5, 4]])], "sides cross"),
-        (POINTS, [("pyramid", [[0, 1, 4, 5, 6]])], "pyramids"),
+        (POINTS, [("polygon", [[0, 1, 2, 3, 5]])], "polygons"),
         (POINTS, [("triangle", [[0, 1, 7]])], "node 7, which is not in the file"),
     ],
 )
