@@ -1,9 +1,10 @@
-"""Check that the numerical stack is there and recent enough."""
+"""Check that the numerical stack is there, in a version that works."""
 
 import re
 from functools import cache
 
 VERSION = "0.1.0"
+_DOLFINX = (0, 11)  # each minor release changes its interface
 _REMEDY = (
     "On Linux x86-64 run `make setup` in the checkout, or `pip install '.[complex]'` (or '.[real]') in a new "
     "environment. Elsewhere use the Docker image, or install DOLFINx 0.11 with petsc4py and slepc4py."
@@ -17,9 +18,9 @@ def require() -> None:
 
         import dolfinx
     except (ImportError, RuntimeError) as error:
-        raise ImportError(f"stekfem needs DOLFINx 0.11 or later ({error}). {_REMEDY}") from None
-    if tuple(map(int, re.findall(r"\d+", dolfinx.__version__)[:2])) < (0, 11):
-        raise ImportError(f"stekfem needs DOLFINx 0.11 or later, and this is {dolfinx.__version__}. {_REMEDY}")
+        raise ImportError(f"stekfem needs DOLFINx 0.11 ({error}). {_REMEDY}") from None
+    if tuple(map(int, re.findall(r"\d+", dolfinx.__version__)[:2])) != _DOLFINX:
+        raise ImportError(f"stekfem needs DOLFINx 0.11, and this is {dolfinx.__version__}. {_REMEDY}")
     try:
         from petsc4py import PETSc
         from slepc4py import SLEPc  # noqa: F401

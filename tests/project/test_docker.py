@@ -51,7 +51,7 @@ def test_a_demo_writes_to_the_working_folder(entrypoint, tmp_path):
 
 
 def test_the_tests_run(entrypoint):
-    assert "12 passed" in entrypoint("test", "tests/test_meshes.py", "-k", "doerfler").stdout
+    assert "12 passed" in entrypoint("test", "tests/meshes/test_meshes.py", "-k", "doerfler").stdout
 
 
 @pytest.mark.parametrize(
