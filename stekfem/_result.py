@@ -102,6 +102,7 @@ def report_of(statement: Statement, settings: Settings, level: Level) -> Report:
     eigenfunctions, adjoints = fields.with_adjoints(settings.first + 1)
     return Report(
         equation=statement.equation,
+        geometry=statement.geometry,
         parameters=statement.parameters,
         settings=settings.as_options(),
         first_number=settings.first + 1,

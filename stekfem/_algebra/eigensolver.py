@@ -1,18 +1,27 @@
 """The first eigenpairs of a pencil, by SLEPc's shift-and-invert Krylov–Schur method."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from petsc4py import PETSc
 from slepc4py import SLEPc
 
-from stekfem._algebra.factors import PREFIX, Singular, default_options, mumps_options, use_factors
+from stekfem._algebra.factors import (
+    PREFIX,
+    Singular,
+    check_factorised,
+    default_options,
+    factor_options,
+    with_enough_workspace,
+)
 from stekfem._algebra.matrices import COMPLEX_BUILD, gram, total
 from stekfem._algebra.pencil import Pencil
-from stekfem._errors import Breakdown, OutOfMemory
+from stekfem._errors import Breakdown
 
 _VECTOR_TOLERANCE = 1e-9  # eigenvalues get its square
 _SCOUT_TOLERANCE = 1e-3
+_FACTORS = f"{PREFIX}st_"
 
 
 def eigenpairs(pencil: Pencil, count: int) -> tuple[np.ndarray, np.ndarray, complex]:
@@ -23,7 +32,7 @@ def eigenpairs(pencil: Pencil, count: int) -> tuple[np.ndarray, np.ndarray, comp
     """
     for attempt in range(6):
         try:
-            block = _invariant_subspace(pencil, count)
+            block = with_enough_workspace(_FACTORS, partial(_invariant_subspace, pencil, count))
             values, vectors = pencil.ritz(block)
         except Singular:
             pencil = replace(pencil, shift=pencil.shift - small_step(pencil) * 100**attempt)
@@ -32,6 +41,8 @@ def eigenpairs(pencil: Pencil, count: int) -> tuple[np.ndarray, np.ndarray, comp
         if better is None:
             return values, vectors, pencil.shift
         pencil = replace(pencil, shift=better)
+    if limits := [name for name in ("eps_tol", "eps_ncv", "eps_max_it") if PETSc.Options(PREFIX).hasName(name)]:
+        raise Breakdown(f"the eigensolver did not converge with the PETSc option -{PREFIX}{limits[0]}")
     raise Breakdown("round-off kept the eigensolver from converging")
 
 
@@ -56,26 +67,27 @@ def _better_shift(pencil: Pencil, values: np.ndarray) -> complex | None:
 
 def _invariant_subspace(pencil: Pencil, count: int) -> np.ndarray:
     solver = _solver(pencil)
-    available = pencil.finite_eigenvalues()
+    available, given = pencil.finite_eigenvalues(), PETSc.Options(PREFIX)
+    tolerance, scouting = (given.getReal("eps_tol", own) for own in (_VECTOR_TOLERANCE, _SCOUT_TOLERANCE))
     try:
-        found, values = _run(solver, pencil, count, _VECTOR_TOLERANCE, [])
+        found, values = _run(solver, pencil, count, tolerance, [])
         # A Krylov space holds one vector of each eigenspace, so look again beside what was found.
         while len(found) < available - 1:
             last = np.sort(pencil.keys(values))[count - 1]
             reach = last - pencil.shift.real if pencil.target is None else last + abs(pencil.shift - pencil.target)
             if np.abs(values - pencil.shift).min() < 1e-4 * reach:
                 break  # the caller moves the shift and comes back
-            nearest = np.abs(_run(solver, pencil, 1, _SCOUT_TOLERANCE, found)[1] - pencil.shift).min()
-            if nearest > reach * (1 + 3 * _SCOUT_TOLERANCE):
+            nearest = np.abs(_run(solver, pencil, 1, scouting, found)[1] - pencil.shift).min()
+            if nearest > reach * (1 + 3 * max(scouting, _SCOUT_TOLERANCE)):
                 break
-            more, more_values = _run(solver, pencil, 1, _VECTOR_TOLERANCE, found)
+            more, more_values = _run(solver, pencil, 1, tolerance, found)
             found, values = found + more, np.concatenate([values, more_values])
-    except PETSc.Error as error:
-        reason = solver.getST().getKSP().getPC().getFailedReason()
-        if reason == PETSc.PC.FailedReason.FACTOR_OUTMEMORY:
-            raise OutOfMemory("a factorisation ran out of memory") from error
-        if reason != PETSc.PC.FailedReason.NOERROR:
-            raise Singular("round-off made a matrix singular") from error
+    except (PETSc.Error, SystemError, Singular):  # slepc4py wraps each error of PETSc in a SystemError
+        try:
+            check_factorised(solver.getST().getKSP())
+        except Breakdown:  # which all ranks raise
+            solver.destroy()
+            raise
         raise
     block = np.column_stack([vector.array_r for vector in found])
     solver.destroy()
@@ -95,8 +107,8 @@ def _solver(pencil: Pencil) -> SLEPc.EPS:
     solver.setWhichEigenpairs(SLEPc.EPS.Which.TARGET_MAGNITUDE)
     solver.setTarget(pencil.shift)
     solver.getST().setType("sinvert")
-    use_factors(solver.getST().getKSP(), pencil.stiffness)
-    solver.setFromOptions()
+    with default_options(_FACTORS, **factor_options(_FACTORS, pencil.stiffness)):
+        solver.setFromOptions()
     return solver
 
 
@@ -104,13 +116,15 @@ def _run(
     solver: SLEPc.EPS, pencil: Pencil, count: int, tolerance: float, known: list[PETSc.Vec]
 ) -> tuple[list[PETSc.Vec], np.ndarray]:
     """Schur vectors orthogonal to the known ones, and their eigenvalues."""
-    solver.setDimensions(count, min(max(2 * count + 4, 10), pencil.stiffness.size - len(known)))
-    solver.setTolerances(tolerance, 200)
+    given = PETSc.Options(PREFIX)
+    columns = max(given.getInt("eps_ncv", max(2 * count + 4, 10)), count + 1)
+    solver.setDimensions(count, min(columns, pencil.stiffness.size - len(known)))
+    solver.setTolerances(tolerance, given.getInt("eps_max_it", 200))
     # One more application of the operator keeps B's kernel out of the Krylov space. SLEPc's own
     # start vector would be the same in each run, and so blind to the same copies.
     noise, start = pencil.mass.petsc.createVecs()
     noise.array[:] = np.random.default_rng([pencil.comm.rank, len(known)]).standard_normal(noise.getLocalSize())
-    with default_options(f"{PREFIX}st_", **mumps_options(pencil.stiffness)):
+    with default_options(_FACTORS, **factor_options(_FACTORS, pencil.stiffness)):
         if not known:
             solver.setUp()
         solver.getST().apply(noise, start)

@@ -5,10 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 from petsc4py import PETSc
 
-from stekfem._algebra.factors import PREFIX, default_options, use_factors
+from stekfem._algebra.factors import PREFIX, check_factorised, default_options, factor_options, with_enough_workspace
 from stekfem._algebra.matrices import Matrix, dense, gram
 
 _LEAST_GROWTH = 3.0
+_MOST_STEPS = 150  # beyond these a factorisation is the better way
+_MULTIGRID = f"{PREFIX}multigrid_"
+_COARSE = f"{_MULTIGRID}mg_coarse_"
 _SMOOTHERS = {"cg": ("cg", "jacobi"), "jacobi": ("richardson", "jacobi"), "ssor": ("richardson", "sor")}
 
 
@@ -49,9 +52,15 @@ class Multigrid:
     def __init__(self, hierarchy: Hierarchy) -> None:
         self.matrix = hierarchy.matrices[-1]
         self.iterations = 0
+        self._given = PETSc.Options(_MULTIGRID)
+        self._own_method = not (self._given.hasName("ksp_type") or self._given.hasName("ksp_norm_type"))
+        with_enough_workspace(_COARSE, lambda: self._set_up(hierarchy))
+
+    def _set_up(self, hierarchy: Hierarchy) -> None:
         self._ksp = PETSc.KSP().create(self.matrix.comm)
-        self._ksp.setOptionsPrefix(f"{PREFIX}multigrid_")
+        self._ksp.setOptionsPrefix(_MULTIGRID)
         self._ksp.setOperators(self.matrix.petsc)
+        self._ksp.setType("cg")
         cycle = self._ksp.getPC()
         cycle.setType("mg")
         cycle.setMGLevels(len(hierarchy.matrices))
@@ -59,10 +68,25 @@ class Multigrid:
             cycle.getMGSmoother(level).setOperators(matrix.petsc)
         for level, prolongation in enumerate(hierarchy.prolongations, start=1):
             cycle.setMGInterpolation(level, prolongation.petsc)
-        use_factors(cycle.getMGCoarseSolve(), hierarchy.matrices[0])
-        with default_options(f"{PREFIX}multigrid_mg_levels_", ksp_type="richardson", ksp_max_it=1, pc_type="sor"):
+        cycle.getMGCoarseSolve().setOptionsPrefix(_COARSE)  # PETSc would take a lone level for a smoother
+        with (
+            default_options(f"{_MULTIGRID}mg_levels_", ksp_type="richardson", ksp_max_it=1, pc_type="sor"),
+            default_options(_COARSE, **factor_options(_COARSE, hierarchy.matrices[0])),
+        ):
             self._ksp.setFromOptions()
             self._ksp.setUp()
+        if cycle.getType() == "mg":
+            check_factorised(cycle.getMGCoarseSolve())
+
+    def _use(self, method: str, norm: int, tolerance: float, steps: int) -> None:
+        """As far as the user's options leave these open."""
+        if not self._given.hasName("ksp_type"):
+            self._ksp.setType(method)
+        if self._own_method:
+            self._ksp.setNormType(norm)
+        self._ksp.setTolerances(
+            self._given.getReal("ksp_rtol", tolerance), max_it=self._given.getInt("ksp_max_it", steps)
+        )
 
     def __enter__(self) -> "Multigrid":
         return self
@@ -76,12 +100,11 @@ class Multigrid:
 
         If the columns are `alike`, each gets one cycle, and a mixture of them shows how much that misses.
         """
-        self._ksp.setType("preonly")
-        self._ksp.setNormType(PETSc.KSP.NormType.NONE)
-        cycled = self._products(loads) if alike and loads.shape[1] > 2 else np.zeros((1, 1))
-        self._ksp.setType("cg")
-        self._ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        self._ksp.setTolerances(rtol=0.1, max_it=30)
+        cycled = np.zeros((1, 1))
+        if alike and loads.shape[1] > 2 and self._own_method:
+            self._use("preonly", PETSc.KSP.NormType.NONE, 0.1, 1)
+            cycled = self._products(loads)
+        self._use("cg", PETSc.KSP.NormType.NATURAL, 0.1, 30)
         if (energies := np.abs(cycled.diagonal())).all():
             weights = np.random.default_rng(0).uniform(0.5, 1, len(energies)) / np.sqrt(energies)
             factor = abs(self._products(loads @ weights[:, None]).item() / (weights @ cycled @ weights))
@@ -94,9 +117,8 @@ class Multigrid:
 
     def solve(self, loads: np.ndarray, tolerance: float) -> np.ndarray | None:
         """Conjugate gradients, until the energy error has fallen by `tolerance`; None if it does not."""
-        self._ksp.setType("cg")
-        self._ksp.setNormType(PETSc.KSP.NormType.NATURAL)
-        return self._iterate(loads, tolerance)
+        self._use("cg", PETSc.KSP.NormType.NATURAL, tolerance, _MOST_STEPS)
+        return self._iterate(loads)
 
     def solve_indefinite(
         self, matrix: Matrix, update: np.ndarray, loads: np.ndarray, tolerance: float
@@ -106,12 +128,10 @@ class Multigrid:
         self._ksp.getPC().setReusePreconditioner(True)
         self._ksp.getPC().setUseAmat(False)
         self._ksp.setOperators(PETSc.Mat().createLRC(matrix.petsc, columns, None, None), self.matrix.petsc)
-        self._ksp.setType("minres")
-        self._ksp.setNormType(PETSc.KSP.NormType.PRECONDITIONED)
-        return self._iterate(loads, tolerance)
+        self._use("minres", PETSc.KSP.NormType.PRECONDITIONED, tolerance, _MOST_STEPS)
+        return self._iterate(loads)
 
-    def _iterate(self, loads: np.ndarray, tolerance: float) -> np.ndarray | None:
-        self._ksp.setTolerances(rtol=tolerance, max_it=150)
+    def _iterate(self, loads: np.ndarray) -> np.ndarray | None:
         solutions, iterations, converged = solve_columns(self._ksp, self.matrix, loads)
         self.iterations = max(self.iterations, iterations)
         return solutions if converged else None

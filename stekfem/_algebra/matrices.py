@@ -42,10 +42,6 @@ def release(comm: MPI.Comm) -> None:
     PETSc.garbage_cleanup(comm)
 
 
-def is_out_of_memory(error: BaseException) -> bool:
-    return isinstance(error, MemoryError) or isinstance(error, PETSc.Error) and error.ierr == 55
-
-
 def dense(comm: MPI.Comm, block: np.ndarray) -> PETSc.Mat:
     """It shares the block's memory, if that is in PETSc's type and in Fortran's order."""
     entries = np.asfortranarray(block, PETSc.ScalarType).reshape(-1, order="F")

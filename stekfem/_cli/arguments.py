@@ -3,7 +3,7 @@
 import argparse
 import importlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from types import ModuleType
 from typing import NoReturn
 
@@ -16,6 +16,7 @@ DOMAINS = ("square", "l-shape", "big-l-shape", "slit", "disc", "cube", "l-prism"
 _EPILOG = """\
 examples:
   stekfem solve steklov l-shape --count 6 --tol 1e-10
+  stekfem inspect part.msh --output parts.png
   stekfem solve scattering square --refraction 4+4i --json
   mpirun -n 2 stekfem solve plate outline.csv --simply-supported all --output results
 
@@ -37,6 +38,10 @@ _GOAL = (
     Flag("target", "scattering: order the eigenvalues by distance from Z (default 0)", "Z", number),
     Flag("bounds", "guaranteed lower and upper bounds; --tol applies to their width"),
     Flag("output", "write the record, fields, mesh and pictures there", "DIR", str),
+    Flag("json", "print one JSON object and nothing else on standard output"),
+)
+_SHOW = (
+    Flag("output", "draw the parts in colour there", "FILE.png", str),
     Flag("json", "print one JSON object and nothing else on standard output"),
 )
 _ELEMENTS = (
@@ -88,7 +93,7 @@ def _groups(words: list[str]) -> tuple[dict[str, Iterable[Flag]], dict[str, Modu
     return groups | {"meshes": _MESHES}, files
 
 
-def _add_flags(command: argparse.ArgumentParser, groups: dict[str, Iterable[Flag]]) -> None:
+def _add_flags(command: argparse.ArgumentParser, groups: Mapping[str, Iterable[Flag]]) -> None:
     added = set()
     for title, flags in groups.items():
         flags = list(flags)
@@ -106,7 +111,7 @@ def _spelt(name: str) -> str:
 
 
 def parse(words: list[str]) -> dict:
-    """The arguments that were given, by name."""
+    """The arguments that were given, by name, and the `command`."""
     joined: list[str] = []
     for word in words:
         # argparse would take -1e-3 and -1+2i for options.
@@ -117,19 +122,28 @@ def parse(words: list[str]) -> dict:
     style: dict = {"allow_abbrev": False, "formatter_class": argparse.RawDescriptionHelpFormatter, "epilog": _EPILOG}
     top = _Parser("stekfem", description="Adaptive finite element eigenvalues with error bars.", **style)
     top.add_argument("--version", action="version", version=f"stekfem {_stack.VERSION}")
-    solve = top.add_subparsers(dest="command", required=True).add_parser(
-        "solve",
-        help="find eigenvalues to a tolerance",
-        usage="stekfem solve PROBLEM DOMAIN [options]",
-        argument_default=argparse.SUPPRESS,
+    commands, style["argument_default"] = top.add_subparsers(dest="command", required=True), argparse.SUPPRESS
+    solve = commands.add_parser(
+        "solve", help="find eigenvalues to a tolerance", usage="stekfem solve PROBLEM DOMAIN [options]", **style
+    )
+    inspect = commands.add_parser(
+        "inspect",
+        help="show how a domain is read, and solve nothing",
+        usage="stekfem inspect DOMAIN [options]",
         **style,
     )
     groups, files = _groups(words) if "solve" in words else ({}, {})
     solve.add_argument("problem", metavar="PROBLEM", choices=files or None, help=", ".join(files))
-    solve.add_argument("domain", metavar="DOMAIN", help=f"{', '.join(DOMAINS)}, or a file")
-    _add_flags(solve, groups)
+    for command, flags in ((solve, groups), (inspect, {"what to show": _SHOW, "domain": DOMAIN_FLAGS})):
+        command.add_argument("domain", metavar="DOMAIN", help=f"{', '.join(DOMAINS)}, or a file")
+        _add_flags(command, flags)
     given = vars(top.parse_args(joined))
-    del given["command"]
+    if given["command"] == "inspect":
+        try:
+            _stack.require()
+        except ImportError as error:
+            raise InputError(str(error)) from None
+        return given
     own = {flag.name: flag for flag in files[given["problem"]].FLAGS}
     for name, value in given.items():
         if name not in own and any(flag.name == name for file in files.values() for flag in file.FLAGS):

@@ -1,47 +1,34 @@
 """`stekfem solve`"""
 
 import logging
-import os
 import sys
 import time
 from dataclasses import replace
 
 from mpi4py import MPI
 
-from dolfinx.mesh import Mesh
-
-from stekfem import domains
 from stekfem._api import checked
-from stekfem._cli.arguments import DOMAINS, problem_files
+from stekfem._cli.arguments import problem_files
+from stekfem._cli.domain import take_domain
 from stekfem._control.resources import Stopwatch
-from stekfem._errors import InputError
+from stekfem._errors import InputError, is_out_of_memory
 from stekfem._loop.loop import falls_short, run
-from stekfem._output import record, table
+from stekfem._output import geometry, record, table
 from stekfem._output.folder import Folder
 from stekfem._result import report_of
 from stekfem._statements.statement import statement_of
 
 
-def _domain(name: str, size: float | None, reading: dict) -> Mesh:
-    if name in DOMAINS:
-        if reading:
-            raise InputError(f"--{next(iter(reading))} applies only to a file, and '{name}' is a built-in domain")
-        return getattr(domains, name.replace("-", "_"))(size)
-    if not MPI.COMM_WORLD.bcast(os.path.lexists(name)) and not {".", os.sep} & set(name):
-        raise InputError(f"unknown domain '{name}'; give a mesh file, a polygon file or one of {', '.join(DOMAINS)}")
-    return domains.read(name, size, **reading)
-
-
 def solve(given: dict) -> int:
     """Returns the exit code."""
     comm, begun = MPI.COMM_WORLD, time.perf_counter()
-    kind, name, size = given.pop("problem"), given.pop("domain"), given.pop("size", None)
-    as_json, output = given.pop("json", False), given.pop("output", None)
-    reading = {flag: given.pop(flag) for flag in ("scale", "glue") if flag in given}
+    kind, as_json, output = given.pop("problem"), given.pop("json", False), given.pop("output", None)
     file = problem_files()[kind]
     arguments = {flag.name: given.pop(flag.name) for flag in file.FLAGS if flag.name in given}
-    statement = statement_of(getattr(file, kind.capitalize())(_domain(name, size, reading), **arguments))
-    statement = replace(statement, parameters={**statement.parameters, "domain": name, "size": size, **reading})
+    domain, shaping = take_domain(given)
+    statement = statement_of(getattr(file, kind.capitalize())(domain, **arguments))
+    statement = replace(statement, parameters={**statement.parameters, **shaping})
+    del domain
     settings = checked(statement, given)
     folder = None if output is None else Folder(output, comm)
 
@@ -49,8 +36,9 @@ def solve(given: dict) -> int:
     logger.addHandler(logging.StreamHandler(sys.stderr))
     logger.setLevel(logging.INFO)
     logger.propagate = False
+    heading = f"{statement.equation} on {shaping['domain']}\n{geometry.as_line(statement.geometry)}"
     if comm.rank == 0:
-        print(f"{statement.equation} on {name}", file=sys.stderr if as_json else sys.stdout, flush=True)
+        print(heading, file=sys.stderr if as_json else sys.stdout, flush=True)
 
     watch, unsaved = Stopwatch(comm, begun), None
     with watch.deferring_interrupts():
@@ -60,6 +48,9 @@ def solve(given: dict) -> int:
                     folder.write_data(report_of(statement, settings, level))
                 except InputError as error:  # the numbers are still worth printing
                     folder, unsaved = None, error
+                except Exception as error:  # the next mesh will end the run, and free room for a last try
+                    if comm.size > 1 or not is_out_of_memory(error):
+                        raise
             last = level if level.stopped else None
             del level  # or it would keep its mesh while the next two are built
         assert last is not None

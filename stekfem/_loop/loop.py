@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from mpi4py import MPI
 
-from stekfem._algebra.matrices import is_out_of_memory, release
+from stekfem._algebra.matrices import release
 from stekfem._control.resources import Stopwatch
 from stekfem._control.settings import Settings
 from stekfem._control.stopping import REASONS
-from stekfem._errors import Breakdown, OutOfMemory
+from stekfem._errors import Breakdown, OutOfMemory, is_out_of_memory
 from stekfem._loop.level import Level, Row, record
 from stekfem._statements.statement import Statement
 from stekfem._strategies.choice import choose
@@ -57,6 +57,8 @@ def run(statement: Statement, settings: Settings, watch: Stopwatch | None = None
                     latest = next(meshes)
             except (Exception, KeyboardInterrupt) as error:
                 reason = _reason(error, watch, comm)
+                if reason == "memory" and latest is None and not isinstance(error, OutOfMemory):
+                    raise OutOfMemory("the first mesh ran out of memory") from error
                 if reason is None or latest is None or best is None:
                     raise
                 latest = replace(latest if reason == "interrupted" else best, stopped=reason)

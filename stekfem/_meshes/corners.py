@@ -123,8 +123,8 @@ def _at_hinges(
         cells, hinge, side = np.nonzero((outer | held)[:, facets] & (supports > 0)[hinges][..., None])
         both_rays, rows, names = rays(cells, hinge), np.arange(len(cells)), global_numbers(hinge_map)
         ray, other = both_rays[rows, side], both_rays[rows, 1 - side]
-        walls = names[hinges[cells, hinge]], np.angle(ray), (other / ray).imag > 0
-        walls += numbers[cells, facets[hinge, side]], flat[cells, hinge]
+        walls = [names[hinges[cells, hinge]], np.angle(ray), (other / ray).imag > 0]
+        walls += [numbers[cells, facets[hinge, side]], flat[cells, hinge]]
         found, least = _in_sectors(exponent, *(np.concatenate(domain.comm.allgather(x)) for x in walls))
         here = np.flatnonzero(np.isin(names, found))
         exponents[here] = np.minimum(least[np.searchsorted(found, names[here])], most_inside)

@@ -27,6 +27,7 @@ from stekfem._meshes.domain import (
     shared_sum,
     true_points,
 )
+from stekfem._meshes.pieces import settled
 from stekfem._meshes.predicates import AT_VERTEX, Predicate, Selection, select
 from stekfem._readers.topology import OPPOSITE
 
@@ -210,7 +211,9 @@ class Annotations:
         if isinstance(self.mesh, Domain):
             domain = Domain(self.mesh, self.data, self.outline)
         else:
-            domain = adopt(self.mesh, self.data, self.outline)
+            domain = settled(adopt(self.mesh, self.data, self.outline))
+            for message in domain.outline.warnings:
+                self.warn(message)
         if self._divided:
             domain = cut(domain, self._divided)
         warnings = tuple(dict.fromkeys((*domain.outline.warnings, *self._warnings)))

@@ -3,20 +3,15 @@
 import os
 
 import numpy as np
-from matplotlib.figure import Figure
 
+from stekfem._output.canvas import finish, new_figure
 from stekfem._output.report import Report
 
 _MOST_CURVES = 10
 
 
 def plot_convergence(report: Report, path: str | os.PathLike | None) -> None:
-    if path is None:
-        from matplotlib import pyplot
-
-        figure = pyplot.figure(layout="constrained")
-    else:
-        figure = Figure(layout="constrained", dpi=130)
+    figure = new_figure(path, dpi=130)
     axes = figure.subplots()
     dofs, errors = [step.dofs for step in report.history], np.array([step.errors for step in report.history])
     sizes = np.abs(report.latest.eigenvalues)
@@ -36,7 +31,4 @@ def plot_convergence(report: Report, path: str | os.PathLike | None) -> None:
     axes.tick_params(axis="x", which="minor", labelrotation=45, labelsize=7)
     axes.grid(alpha=0.3)
     figure.legend(loc="outside right center")
-    if path is None:
-        pyplot.show()
-    else:
-        figure.savefig(path)
+    finish(figure, path)

@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from mpi4py import MPI
@@ -97,18 +98,27 @@ class Folder:
         self._on_first_rank(lambda: self._publish(_DATA, outdated=_PICTURES))
 
     def write_pictures(self, report: Report) -> None:
+        """A picture that cannot be made costs only a warning."""
+        for name in _PICTURES:
+            try:
+                if name != "convergence.png" and report.latest.cells > _MOST_CELLS_IN_A_PICTURE:
+                    raise InputError("the mesh is too large")
+                self._draw(name, report)
+                self._on_first_rank(lambda name=name: self._publish([name]))  # type: ignore[misc]
+            except Exception as error:
+                if self._comm.rank == 0:
+                    with suppress(OSError):
+                        self._draft(name).unlink()
+                    cause = str(error).partition("\n")[0] or type(error).__name__
+                    logging.getLogger("stekfem").warning("%s is left out (%s); open modes.vtu in ParaView", name, cause)
+
+    def _draw(self, name: str, report: Report) -> None:
         # Matplotlib and PyVista take a second to load.
-        from stekfem._output.convergence import plot_convergence
+        if name == "convergence.png":
+            from stekfem._output.convergence import plot_convergence
+
+            on_first_rank(self._comm, lambda: plot_convergence(report, self._draft(name)))
+            return
         from stekfem._output.pictures import plot_mesh, plot_modes
 
-        plots: dict[str, Callable[[Path], object]] = {
-            "convergence.png": lambda path: on_first_rank(self._comm, lambda: plot_convergence(report, path)),
-            "mesh.png": lambda path: plot_mesh(report, path),
-            "modes.png": lambda path: plot_modes(report, None, path),
-        }
-        for name, plot in plots.items():
-            if name == "convergence.png" or report.latest.cells <= _MOST_CELLS_IN_A_PICTURE:
-                plot(self._draft(name))
-                self._on_first_rank(lambda name=name: self._publish([name]))  # type: ignore[misc]
-            elif self._comm.rank == 0:
-                logging.getLogger("stekfem").warning("the mesh is too large for %s; open modes.vtu in ParaView", name)
+        plot_mesh(report, self._draft(name)) if name == "mesh.png" else plot_modes(report, None, self._draft(name))

@@ -5,8 +5,10 @@ from itertools import count
 
 import numpy as np
 
+from stekfem._meshes.conditions import inner_facets
 from stekfem._meshes.domain import Domain, cell_nodes, global_numbers, on_boundary, owned_cells, shaped
 from stekfem._meshes.simplices import lagrange
+from stekfem._output.orientation import mirrored, turned_over
 from stekfem._output.streaming import in_rank_order
 
 # By dimension and degree: Gmsh's number for the simplex, and which of Basix's nodes each of its nodes is.
@@ -34,6 +36,10 @@ def _groups(tags: dict[str, tuple[int, ...]]) -> tuple[dict[int, tuple[int, ...]
     return labels, names
 
 
+def _reference_points(dimension: int, degree: int) -> np.ndarray:
+    return np.array([[0], [1], [0.5]])[: degree + 1] if dimension == 1 else lagrange(dimension, degree).points
+
+
 def msh_chunks(domain: Domain) -> Iterator[bytes]:
     """Collective."""
     comm, dimension, owned = domain.comm, domain.topology.dim, owned_cells(domain)
@@ -43,15 +49,21 @@ def msh_chunks(domain: Domain) -> Iterator[bytes]:
     cells = 1 + global_numbers(node_map)[cell_nodes(mesh)[:owned]]
     on_facet = np.array(lagrange(dimension, degree).entity_closure_dofs[dimension - 1])
     cell, facet = np.nonzero(on_boundary(domain))
+    if domain.data.parts is not None and comm.allreduce(
+        np.count_nonzero(domain.data.parts[:owned]) - np.count_nonzero(domain.data.parts[cell, facet])
+    ):
+        inner = inner_facets(domain)[0]
+        own_side = np.where(inner[:, :1] < owned, inner[:, :2], inner[:, 2:])
+        cell, facet = np.append(cell, own_side[:, 0]), np.append(facet, own_side[:, 1])
+    # Basix lists the even facets of a positive cell so that their normals point outwards.
+    inverted = mirrored(mesh)
+    facets = cells[cell[:, None], on_facet[facet]]
+    facets = turned_over(facets, inverted[cell] ^ (facet % 2 == 1), _reference_points(dimension - 1, degree))
+    cells = turned_over(cells, inverted, _reference_points(dimension, degree))
 
     blocks, names = [], []
     for d, nodes, tags, labels in (
-        (
-            dimension - 1,
-            cells[cell[:, None], on_facet[facet]],
-            domain.outline.boundaries,
-            domain.data.parts,
-        ),
+        (dimension - 1, facets, domain.outline.boundaries, domain.data.parts),
         (dimension, cells, domain.outline.regions, domain.data.regions),
     ):
         groups, named = _groups(tags)
@@ -61,14 +73,14 @@ def msh_chunks(domain: Domain) -> Iterator[bytes]:
         if d == dimension:
             members[0] = ~np.isin(own, [label for group in groups.values() for label in group])
         kind, order = _SIMPLICES[d, degree]
-        blocks += [(kind, number, nodes[mask][:, order]) for number, mask in members.items() if mask.any()]
+        # Gmsh puts whole entities into groups, so the cells of no group need an entity of their own.
+        spare = max(groups, default=0) + 1
+        blocks += [(kind, (n, n or spare), nodes[mask][:, order]) for n, mask in members.items() if mask.any()]
 
     elements = sum(len(nodes) for *_, nodes in blocks)
     first, piece = 1 + (comm.exscan(elements) or 0), []
-    for kind, number, nodes in blocks:
-        rows = np.column_stack(
-            [first + np.arange(len(nodes)), np.tile([number, max(number, 1)], (len(nodes), 1)), nodes]
-        )
+    for kind, numbers, nodes in blocks:
+        rows = np.column_stack([first + np.arange(len(nodes)), np.tile(numbers, (len(nodes), 1)), nodes])
         piece += [np.array([kind, len(nodes), 2], "<i4").tobytes(), rows.astype("<i4").tobytes()]
         first += len(nodes)
     points = np.empty(node_map.size_local, [("number", "<i4"), ("x", "<f8", 3)])

@@ -5,6 +5,7 @@ from dataclasses import asdict
 
 import numpy as np
 
+from stekfem._output.geometry import as_data
 from stekfem._output.report import Report
 from stekfem._stack import versions
 
@@ -38,6 +39,7 @@ def as_json(report: Report) -> str:
         "history": [present(asdict(step)) for step in report.history],
         "settings": {**report.parameters, **report.settings, "ranks": report.mesh.comm.size},
         "versions": versions(),
+        "geometry": as_data(report.geometry),
     }
     return json.dumps(record, default=_plain, allow_nan=False)
 

@@ -9,6 +9,7 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 from stekfem._meshes.domain import Domain
+from stekfem._meshes.summary import Summary
 
 
 @dataclass(frozen=True)
@@ -53,6 +54,7 @@ class Report:
     """
 
     equation: str
+    geometry: Summary
     parameters: Mapping[str, object]
     settings: dict[str, Any]
     first_number: int

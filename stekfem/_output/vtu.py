@@ -9,6 +9,7 @@ import numpy as np
 from dolfinx import fem, plot
 
 from stekfem._meshes.domain import owned_cells
+from stekfem._output.orientation import mirrored, turned_over
 from stekfem._output.report import Report
 from stekfem._output.streaming import in_rank_order
 
@@ -39,11 +40,15 @@ def vtu_chunks(report: Report) -> Iterator[bytes]:
         fields.append(_array(function.name, sampled.x.array.real))
         if report.complex:
             fields.append(_array(f"{function.name}_imag", sampled.x.array.imag))
-    nodes = topology.reshape(cells, element.dim + 1)[:, 1:].ravel()
+    nodes = topology.reshape(cells, element.dim + 1)[:, 1:]
+    if cells:
+        in_vtk_order = (nodes[0, :, None] == space.dofmap.list[0]).argmax(axis=1)
+        nodes = turned_over(nodes, mirrored(mesh), element.basix_element.points[in_vtk_order])
     piece = (
         f'<Piece NumberOfPoints="{len(points)}" NumberOfCells="{cells}">\n'
         f"<Points>{_array('Points', points)}</Points>\n"
-        f"<Cells>{_array('connectivity', nodes, 'i8')}{_array('offsets', element.dim * np.arange(1, cells + 1), 'i8')}"
+        f"<Cells>{_array('connectivity', nodes.ravel(), 'i8')}"
+        f"{_array('offsets', element.dim * np.arange(1, cells + 1), 'i8')}"
         f"{_array('types', types, 'u1')}</Cells>\n"
         f'<PointData Scalars="{report.eigenfunctions[0].name}">{"".join(fields)}</PointData>\n'
         f"<CellData>{_array('indicators', report.indicators)}</CellData>\n</Piece>\n"

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import ufl
@@ -12,6 +13,7 @@ from numpy.typing import DTypeLike
 from stekfem._algebra.matrices import Matrix
 from stekfem._errors import InputError
 from stekfem._meshes.domain import Domain
+from stekfem._meshes.summary import Summary, summarise
 from stekfem._spaces.elements import make_space
 from stekfem._spaces.space import Element, Space
 
@@ -57,6 +59,11 @@ class Statement(ABC):
     semidefinite: bool = True
     sampled: bool = False
     obstacle: str | None = None
+
+    @cached_property
+    def geometry(self) -> Summary:
+        """Collective."""
+        return summarise(self.domain, self.condition_names)
 
     def space(self, domain: Domain, element: Element) -> Space:
         return make_space(domain, element, self.dtype, self.fixed, self.clamped)

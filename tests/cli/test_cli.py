@@ -20,9 +20,10 @@ ENDLESS = ["-m", "stekfem", "solve", "steklov", "l-shape", "--method", "shifted"
 
 def test_the_table_shows_digits_that_hold():
     run = cli("solve steklov square --count 3 --tol 1e-6")
-    equation, _, *rows, verdict = run.stdout.splitlines()
+    equation, geometry, _, *rows, verdict = run.stdout.splitlines()
     assert run.returncode == 0
     assert equation == "−Δu + u = 0, ∂u/∂n = λu on square"
+    assert geometry == "2D, 8 cells, 1 piece, area 1, boundary 4: Steklov 4"
     assert "was met" in verdict and run.stderr.startswith("mesh  1:")
     for row, exact, multiplicity in zip(rows, STEKLOV["square", 1], "122", strict=False):
         _, value, _, shown = row.split()

@@ -100,7 +100,7 @@ def test_result_and_json():
     )
     record = json.loads(result.to_json())
     keys = """format equation eigenvalues errors multiplicities bounds converged stopped dofs seconds history
-        settings versions"""
+        settings versions geometry"""
     assert list(record) == keys.split() and record["format"] == 1
     assert list(record["history"][0]) == [field.name for field in dataclasses.fields(stekfem.Step)] == STEP
 
