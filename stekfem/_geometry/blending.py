@@ -56,6 +56,10 @@ class Blending:
             bends[bent] += a * b * self._phi(edges[bent, j], (1 + b - a) / 2)
         return bends
 
+    def wiggles(self, degree: int) -> np.ndarray:
+        """For each stretch, about the height of the curve's terms of this degree and higher."""
+        return np.abs(self.series[degree - 2 :]).sum(axis=0) / 4
+
     def _phi(self, edges: np.ndarray, s: np.ndarray) -> np.ndarray:
         stretch = np.searchsorted(self.starts, 2 * edges + s.clip(0, 1), side="right") - 1
         x = 2 * (s - self.starts[stretch] % 2) / self.widths[stretch] - 1
@@ -72,8 +76,8 @@ def _phi(edges: Sides, s: np.ndarray, by_chord: np.ndarray) -> np.ndarray:
     return (points - edges.ends[:, :1] - s * np.diff(edges.ends)) / (s * (1 - s))
 
 
-def fit(edges: Sides, halvings: int = MAX_HALVINGS) -> tuple[Blending, np.ndarray]:
-    """The blending for these gentle edges, and for each the size of its wiggles of degree 8 and up, over its length."""
+def fit(edges: Sides, halvings: int = MAX_HALVINGS) -> Blending:
+    """The blending for these gentle edges."""
     edge, start, width = np.arange(len(edges)), np.zeros(len(edges)), 1.0
     s, chords = np.tile((1 + _POINTS) / 2, (len(edges), 1)), np.diff(edges.ends)
     by_chord = np.abs((_phi(edges, s, edge < 0) / chords).real).max(axis=1) > UNEVEN
@@ -83,8 +87,6 @@ def fit(edges: Sides, halvings: int = MAX_HALVINGS) -> tuple[Blending, np.ndarra
         s = start[:, None] + width * (1 + _POINTS) / 2
         phi = _phi(edges[edge], s, by_chord[edge])
         series = phi[:, ::2] @ _TO_SERIES
-        if depth == 0:
-            wiggles = np.where(by_chord, 0, np.abs(series[:, 6:] / chords).sum(axis=1) / 4)
         done = (np.abs(series @ _TO_CHECKS - phi[:, 1::2]) * (s * (1 - s))[:, 1::2]).max(axis=1) <= round_off
         done |= depth == halvings or np.count_nonzero(~done) > MAX_STRETCHES
         stretches.append((2 * edge[done] + start[done], np.full(np.count_nonzero(done), width), series[done]))
@@ -94,4 +96,4 @@ def fit(edges: Sides, halvings: int = MAX_HALVINGS) -> tuple[Blending, np.ndarra
         edge, start = np.tile(edge[~done], 2), np.append(start[~done], start[~done] + width)
     starts, widths, series = map(np.concatenate, zip(*stretches, strict=True))
     order = np.argsort(starts)
-    return Blending(starts[order], widths[order], np.ascontiguousarray(series[order].T)), wiggles
+    return Blending(starts[order], widths[order], np.ascontiguousarray(series[order].T))

@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 
 from stekfem._errors import InputError
-from stekfem._geometry.drawing import mesh_drawing
 from stekfem._geometry.plane import Shaped
 from stekfem._readers.limits import checked_count
 from stekfem._readers.source import load
@@ -36,6 +35,8 @@ def read_drawing(path: str | os.PathLike, size: float | None) -> Shaped:
     try:
         checked_count(os.path.getsize(path), "bytes in a drawing", MAX_BYTES)
         # The readers are imported here to keep their libraries out of the start-up.
+        from stekfem._geometry.drawing import mesh_drawing
+
         if drawing_format(path) == "dxf":
             from stekfem._geometry.dxf import read_dxf as reader
         else:

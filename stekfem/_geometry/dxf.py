@@ -28,8 +28,10 @@ TILT = 1e-4  # a line that rises less is foreshortened by less than 1e-8 when se
 
 # By $INSUNITS, from 1.
 _UNITS = "inch foot mile mm cm m km microinch mil yard Å nm µm dm dam hm Gm au light-year parsec".split()
+_NAMES = {0, 1, 2, 3, 5, 6, 8, 9, 100, 102, 105, 330, 350, 360}  # the codes of keywords, names and handles
 _SUBCLASSES = {"SPLINE": "AcDbSpline", "LWPOLYLINE": "AcDbPolyline", "ELLIPSE": "AcDbEllipse"}
 _CURVES = {"LINE", "ARC", "CIRCLE", "POLYLINE", *_SUBCLASSES}
+_NOTES = {"DIMENSION", "HATCH", "LEADER", "MTEXT", "MULTILEADER", "TEXT"}  # never parsed, so a faulty one does no harm
 _NO_CURVES = {"3DFACE", "3DSOLID", "ACAD_PROXY_ENTITY", "BODY", "HELIX", "MESH", "MLINE", "REGION", "SURFACE"}
 _AUXILIARY = re.compile("cent(er|re)|phantom|hidden|dashdot", re.IGNORECASE)  # the line types that draw no visible edge
 
@@ -40,7 +42,7 @@ def _entries(tags: Iterable[DXFTag]) -> Iterator[list[DXFTag]]:
         if tag.code == 0 and entry:
             yield entry
             entry = []
-        entry.append(DXFTag(0, str(tag.value).strip()) if tag.code == 0 else tag)
+        entry.append(DXFTag(tag.code, str(tag.value).strip()) if tag.code in _NAMES else tag)
     yield entry
 
 
@@ -70,12 +72,10 @@ def _load(data: bytes) -> tuple[Any, str | None]:
         loader = binary_tags_loader(data)
     else:
         loader = ascii_tags_loader(io.StringIO(_text(data).strip() + "\n", newline=None))
-    tags = [tag for entry in _entries(loader) for tag in _mended(entry)]
-    if tags[-1].value not in ("EOF", "ENDSEC"):
+    tags = [tag for entry in _entries(loader) if entry and entry[0].value not in _NOTES for tag in _mended(entry)]
+    if tags[-1].value != "EOF" and not (tags[-1].value == "ENDSEC" and (2, "ENTITIES") in tags):
         raise InputError(f"it is truncated. {AGAIN}")
-    if tags[-1].value != "EOF" and not any(tag == (2, "ENTITIES") for tag in tags):
-        raise InputError(f"it is truncated. {AGAIN}")
-    header = {str(name.value).strip(): value.value for name, value in pairwise(tags) if name.code == 9}
+    header = {name.value: value.value for name, value in pairwise(tags) if name.code == 9}
     number, metric = (int(float(header.get(name, -1))) for name in ("$INSUNITS", "$MEASUREMENT"))
     unit = _UNITS[number - 1] if 0 < number <= len(_UNITS) else {0: "inch", 1: "mm"}.get(metric) if number else None
     return Document.load(iter([*(tags[:-1] if tags[-1].value == "EOF" else tags), DXFTag(0, "EOF")])), unit

@@ -10,6 +10,8 @@ from stekfem._readers.checks import EPSILON, place
 from stekfem._readers.limits import MAX_COORDINATE, checked_count
 from stekfem._readers.rings import TOUCHING, nearby_pairs
 
+MAX_PAIRS = 2_000_000  # a few hundred megabytes to tell apart
+
 
 @dataclass(frozen=True)
 class Network:
@@ -60,7 +62,11 @@ def components(count: int, first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def close_pairs(start: np.ndarray, end: np.ndarray, margins: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """The pairs of segments that may come within the sum of their margins."""
-    first, second = map(np.concatenate, zip(*nearby_pairs(start - start[0], end - start[0], margins), strict=True))
+    batches, count = [], 0
+    for batch in nearby_pairs(start - start[0], end - start[0], margins):
+        batches.append(batch)
+        count = checked_count(count + len(batch[0]), "pairs of lines that cross or lie side by side", MAX_PAIRS)
+    first, second = map(np.concatenate, zip(*batches, strict=True))
     return np.minimum(first, second), np.maximum(first, second)
 
 

@@ -19,6 +19,11 @@ from stekfem._readers.rings import as_points, cross
 LEAST_JACOBIAN = 0.35  # over that of the straight cell; a cell nearer to folding slows convergence in the degree
 WIGGLE = 1e-5  # ripples of this height, over an edge's length, could go unseen between the nodes of a low degree
 WIGGLE_ROUNDS = 4  # cuts never smooth a function with kinks
+# Over the extent squared. No degree follows a curve through a singular point, nor does the estimate see it. So the mesh
+# is graded until the highest wiggles cover less; at (t², t³) and at hidden knots, error bars then held down to 1e-11.
+SINGULAR_AREA = 3e-12
+MOST_SINGULAR = 200  # more edges than that are noise, or the kinks of a table
+NOISE = 1e-13  # wiggles that round-off alone can make, over the largest coordinate
 MAX_ROUNDS = 30
 
 _PROBES = np.array([(i, j, 4 - i - j) for i in range(5) for j in range(5 - i)]) / 4
@@ -91,7 +96,7 @@ class PlaneMesh:
         if len(tips := graph.points[cells[_cusps(self.mesh, self.pieces)]]):
             data = replace(data, warnings=(_CUSP_WARNING.format(at(tips[0])),))
         columns = np.broadcast_arrays(np.eye(3), edges[:, None, :])
-        return Shaped(data, np.concatenate([data.points[data.cells], *columns], axis=2), fit(sides)[0])
+        return Shaped(data, np.concatenate([data.points[data.cells], *columns], axis=2), fit(sides))
 
 
 def mesh_network(network: Network, inner: np.ndarray, gap: float, size: float | None) -> PlaneMesh:
@@ -117,13 +122,18 @@ def mesh_network(network: Network, inner: np.ndarray, gap: float, size: float | 
         area = cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]).sum() / 2
         size = checked_size(size, area, lengths(pieces).sum())
         graph = seeded(mend(cut_evenly(graph, size)), size)
+    extent, noise = np.abs(points - points[0]).max(), NOISE * np.abs(points).max()
     for count in range(MAX_ROUNDS):
         mesh = triangulate(graph, size or np.inf, mend)
         edges, sides = _curved_edges(mesh, pieces)
         if not len(sides):
             return PlaneMesh(mesh, pieces, owner)
-        blending, wiggles = fit(sides, halvings=0)
-        rough = np.append((wiggles > WIGGLE) & (count < WIGGLE_ROUNDS), False)[edges]
+        blending = fit(sides, halvings=0)
+        chords = np.abs(np.diff(sides.ends)[:, 0])
+        rippled = (blending.wiggles(8) > WIGGLE * chords) & (count < WIGGLE_ROUNDS)
+        singular = blending.wiggles(14) > np.maximum(SINGULAR_AREA * extent**2 / chords, noise)
+        singular &= count < MAX_ROUNDS // 2 and np.count_nonzero(singular) <= MOST_SINGULAR
+        rough = np.append(singular | rippled, False)[edges]
         folding = _near_folding(mesh, edges, blending, _cusps(mesh, pieces))
         cut = np.unique(mesh.segments[:, NEXT][rough | (edges >= 0) & folding[:, None]])
         if not len(cut):

@@ -1,6 +1,6 @@
 """Cut curved segments until their chords lie to each other as the curves do."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from stekfem._readers.rings import distance, straddles
 
 SAFETY = 1.2  # the largest bulge over the largest one sampled
 CUSP = 1e-3  # tangents closer than this, in radians, count as one; `_FRACTIONS` gives them ten times better
+FEW = 1000  # crossings of chords that take no time to look into
 _FRACTIONS = np.array([1e-4, 0.15, 0.33, 0.5, 0.67, 0.85, 1 - 1e-4])
 
 
@@ -42,6 +43,11 @@ def separated(graph: Graph, curved: np.ndarray, gap: float) -> Graph:
         first, second, crossing = _conflicts(graph, shape, gap)
         if not len(first):
             return graph
+        if np.count_nonzero(crossing) > FEW:  # one true crossing is enough to refuse, and is found sooner alone
+            pair = [first[crossing.argmax()], second[crossing.argmax()]]
+            separated(
+                replace(graph, ends=graph.ends[pair], sides=graph.sides[pair], spans=graph.spans[pair]), curved, gap
+            )
         larger = np.maximum(shape.heights[first], shape.heights[second])
         for k in np.flatnonzero(larger <= gap / 4)[:1]:
             place = _meeting(graph.points[graph.ends[first[k]]], graph.points[graph.ends[second[k]]], crossing[k])

@@ -84,7 +84,7 @@ def _arc(arc: paths.Arc) -> Curve:
 
 
 def _subpaths(text: str) -> Iterator[tuple[list[Curve], list[complex]]]:
-    checked_count(len(text), "characters in a path", 200 * MAX_SIDES)
+    checked_count(sum(1 for _ in re.finditer(r"[0-9.]+|[Zz]", text)), "numbers in a path", 7 * MAX_SIDES)
     # The library would take anything else for the start of a comment, and drop the rest.
     if stray := re.search(r"[^-+.,0-9eE\sMmZzLlHhVvCcSsQqTtAa]", text):
         raise _unreadable("path data at", text[max(0, stray.start() - 10) :])

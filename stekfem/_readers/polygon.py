@@ -43,7 +43,7 @@ def checked_size(size: float | None, area: float, perimeter: float) -> float:
             f"the mesh size {float(size):g} would give more than the limit of {MAX_POLYGON_CELLS:,} cells. "
             f"Use a size above {least:.2g}."
         )
-    return float(size)
+    return float(min(size, 1e3 * perimeter))
 
 
 def mesh_polygon(vertices: ArrayLike, holes: Sequence[ArrayLike] = (), size: float | None = None) -> MeshData:

@@ -171,7 +171,7 @@ BARE = bare(
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_a_dxf_without_header_or_subclasses(text, encoding):
-    shaped = text(BARE.replace("\n", "\r\n"), encoding)
+    shaped = text(BARE.replace("\n", " \r\n"), encoding)
     assert area(shaped) == pytest.approx(7 / 3) and length(shaped, "floor") == pytest.approx(8**0.5)
     assert shaped.data.unit is None
 

@@ -84,7 +84,7 @@ def test_splines_pass_through_their_points_and_have_a_vertex_at_each_knot():
 )
 def test_parametric_sides(function, exact):
     shaped = meshed([parametric(function, 0, 1), (1, -1), (0, -1)])
-    assert area(shaped) == pytest.approx(1 + exact, rel=1e-7)
+    assert area(shaped) == pytest.approx(1 + exact, rel=1e-9)
 
 
 def test_a_curve_with_hidden_knots_is_followed_to_round_off():
@@ -129,6 +129,10 @@ def test_a_cusp_is_meshed_with_a_warning(size):
     shaped = meshed([(1, 1), arc((0, 1), (1, 0), through=(0.6, 0.8))], size=size)
     assert area(shaped) == pytest.approx(1 - np.pi / 4, rel=1e-12) and "cusp" in shaped.data.warnings[0]
     assert len(shaped.data.cells) < 120
+
+
+def test_round_off_far_from_the_origin_adds_no_cells():
+    assert len(meshed(circle((1e7, 1e7), 1)).data.cells) == len(meshed(circle(ORIGIN, 1)).data.cells) == 8
 
 
 def test_narrow_places():
