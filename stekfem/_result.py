@@ -104,7 +104,7 @@ def report_of(statement: Statement, settings: Settings, level: Level) -> Report:
         equation=statement.equation,
         geometry=statement.geometry,
         parameters=statement.parameters,
-        settings=settings.as_options(),
+        settings=settings.as_options() | {"degree": level.degree},
         first_number=settings.first + 1,
         history=history,
         multiplicities=_multiplicities(row),

@@ -59,21 +59,27 @@ class Pencil:
         return values, block @ mixture
 
     def small_eigenpairs(self, stiffness: np.ndarray, mass: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Solve a dense projection of this pencil with a definite `mass`. Every rank gets the same answer."""
-        stiffness, mass = (stiffness + stiffness.T) / 2, (mass + mass.T) / 2
-        try:
-            basis = inverse_root(mass)
-            reduced = basis.T @ stiffness @ basis
-            if np.iscomplexobj(reduced):
-                mixture = basis @ _complex_symmetric_eigenvectors(reduced)
-            else:
-                mixture = basis @ np.linalg.eigh(reduced)[1]
-        except np.linalg.LinAlgError as error:
-            raise Breakdown("round-off made the eigenvectors dependent") from error
-        # Rayleigh quotients keep the relative accuracy of small eigenvalues beside large ones.
-        values = quotients(stiffness, mass, mixture)
-        order = np.argsort(self.keys(values), kind="stable")
-        return self.comm.bcast((values[order], mixture[:, order]))
+        return small_eigenpairs(self.comm, stiffness, mass, self.target)
+
+
+def small_eigenpairs(
+    comm: MPI.Comm, stiffness: np.ndarray, mass: np.ndarray, target: complex | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve a dense projection of a pencil with a definite `mass`. Every rank gets the same answer."""
+    stiffness, mass = (stiffness + stiffness.T) / 2, (mass + mass.T) / 2
+    try:
+        basis = inverse_root(mass)
+        reduced = basis.T @ stiffness @ basis
+        if np.iscomplexobj(reduced):
+            mixture = basis @ _complex_symmetric_eigenvectors(reduced)
+        else:
+            mixture = basis @ np.linalg.eigh(reduced)[1]
+    except np.linalg.LinAlgError as error:
+        raise Breakdown("round-off made the eigenvectors dependent") from error
+    # Rayleigh quotients keep the relative accuracy of small eigenvalues beside large ones.
+    values = quotients(stiffness, mass, mixture)
+    order = np.argsort(ordering_keys(values, target), kind="stable")
+    return comm.bcast((values[order], mixture[:, order]))
 
 
 def ordering_keys(values: np.ndarray, target: complex | None) -> np.ndarray:

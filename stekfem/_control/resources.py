@@ -18,6 +18,8 @@ from stekfem._algebra.matrices import release
 from stekfem._errors import OutOfMemory
 from stekfem._spaces.space import Element
 
+_SURELY_FITS = 2e7  # bytes; finding out how many are free takes a millisecond
+
 
 class Stopwatch:
     """Times the phases of a run. Their ends are where the ranks agree to stop after Ctrl-C."""
@@ -100,8 +102,15 @@ class Memory:
         """Refuse a mesh whose matrices alone cannot fit."""
         entries = comb(max(element.degree, element.penalty_degree) + dimension, dimension) ** 2
         needed = cells * (400 + 40 * entries * (dimension + 1 if element.family == "c0ip" else 1))
-        if needed > self._room() * self._comm.size:
-            raise OutOfMemory(f"{cells:,} cells of degree {element.degree} need more memory than there is")
+        self.require(needed, f"{cells:,} cells of degree {element.degree}")
+
+    def require(self, needed: float, what: str) -> None:
+        """Refuse something that needs so many bytes on all ranks together."""
+        if needed > _SURELY_FITS and needed > (room := self._room() * self._comm.size):
+            raise OutOfMemory(
+                f"{what} need about {needed / 1e9:.2g} GB of memory, and {max(room, 0) / 1e9:.2g} GB are free; "
+                "use a looser tolerance, fewer eigenvalues, a coarser mesh, or ranks on more machines"
+            )
 
 
 def _trim_heap() -> None:

@@ -11,13 +11,14 @@ import numpy as np
 from stekfem._errors import InputError
 from stekfem._estimates.hierarchical import richer_degree
 from stekfem._flags import check_choice, check_number, check_whole
+from stekfem._hp.discrete import covers
 from stekfem._meshes.domain import total_cells
 from stekfem._methods.registry import METHODS
 from stekfem._spaces.space import Element
 from stekfem._statements.statement import Statement
 
 MOST_EIGENVALUES = 2000
-_HIGHEST_DEGREE = {2: 14, 3: 10}  # beyond these, Basix takes longer to make the element than the run takes
+HIGHEST_DEGREE = {2: 14, 3: 10}  # beyond these, Basix takes longer to make the element than the run takes
 _UNUSED = {flag.name: unused for recipe in METHODS.values() for flag, unused in recipe.flags.items()}
 
 
@@ -81,8 +82,14 @@ def complete(options: Mapping[str, Any], statement: Statement) -> Settings:
     tol = given.tol
     if tol is None and given.levels is None and given.max_dofs is None:
         tol = _default_tolerance(statement, automatic and element != "morley")
+    target = complex(given.target or 0) if statement.by_distance else None
+    common: dict = {"count": None if given.index else given.last, "tol": tol, "target": target, "element": element}
+    if _takes_hp(given, statement, element):
+        _check_combination(given, statement, element, "hp")
+        degree = given.degree and check_whole("degree", given.degree, statement.order // 2, HIGHEST_DEGREE[dimension])
+        return replace(given, **common, estimator="hp", degree=degree)
     degree = given.degree or _default_degree(statement, element, tol, automatic)
-    lowest, highest = (2, 2) if element == "morley" else (statement.order // 2, _HIGHEST_DEGREE[dimension])
+    lowest, highest = (2, 2) if element == "morley" else (statement.order // 2, HIGHEST_DEGREE[dimension])
     if not lowest <= degree <= highest:
         allowed = f"{lowest}" if lowest == highest else f"from {lowest} to {highest}"
         raise InputError(f"the degree of {element} in {dimension}D must be {allowed}, not {degree}")
@@ -95,13 +102,15 @@ def complete(options: Mapping[str, Any], statement: Statement) -> Settings:
     _check_combination(given, statement, element, estimator)
     if given.bounds:
         estimator = "flux" if statement.order == 2 else "residual"
-    planned = method == "auto" and estimator != "residual" and (estimator != "flux" or given.bounds)
+    planned = (
+        method == "auto"
+        and not given.grading_bound
+        and estimator != "residual"
+        and (estimator != "flux" or given.bounds)
+    )
     return replace(
         given,
-        count=None if given.index else given.last,
-        tol=tol,
-        target=complex(given.target or 0) if statement.by_distance else None,
-        element=element,
+        **common,
         degree=degree,
         estimator=estimator,
         flux_order=(degree if given.flux_order is None else given.flux_order) if estimator == "flux" else None,
@@ -109,6 +118,15 @@ def complete(options: Mapping[str, Any], statement: Statement) -> Settings:
         own=METHODS[method].complete(own, statement, element),
         grading_exponent=(given.grading_exponent or 0.5) if given.grading_bound else None,
     )
+
+
+def _takes_hp(given: Settings, statement: Statement, element: str) -> bool:
+    """It chooses its own degree and meshes, so any option that would fix these asks for the papers' way."""
+    fixed = given.theta or given.uniform or given.grading_bound or given.bounds or element == "morley"
+    free = given.method == "auto" and not fixed and (given.estimator == "hp" or not (given.estimator or given.degree))
+    if given.estimator == "hp" and not free:
+        raise InputError("the estimator hp belongs to the method auto, with its own element and refinement")
+    return free and covers(statement)
 
 
 def _check_values(given: Settings) -> None:

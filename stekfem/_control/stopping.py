@@ -10,10 +10,14 @@ REASONS = {
     "levels": "the number of meshes reached its limit",
     "max-dofs": "the number of unknowns reached its limit",
     "round-off": "round-off allows no more digits",
+    "singularity": "a corner is too singular for double precision to grade deep enough",
+    "coefficient": "a coefficient jumps or is rough inside cells; put facets along its jumps",
+    "stalled": "further meshes made the error no smaller",
     "memory": "a mesh fine enough would not fit in memory",
     "lost-index": "an eigenvalue left its place in the spectrum; start from a finer mesh or use the method direct",
     "interrupted": "the run was interrupted",
 }
+_NEAR = 1e4  # the floors are those of a typical mesh, and a finely graded one loses this much more
 
 
 class Progress:
@@ -45,7 +49,13 @@ class Progress:
         if settings.tol is None:
             return None
         unmet = errors - goal.clearances(values) > tolerance * goal.scales(values, errors)
-        return "round-off" if np.all((errors <= 2 * assessment.floors)[unmet]) or self._stalled() else None
+        if np.all((errors <= 2 * assessment.floors)[unmet]):
+            return assessment.obstacle
+        if not self._stalled():
+            return None
+        # Round-off is to blame only if it is near.
+        near = min(worst for _, worst in self._rows) < _NEAR * (assessment.floors / goal.scales(values, errors)).max()
+        return assessment.obstacle if near else "stalled"
 
     def is_best(self) -> bool:
         return self._rows[-1][1] <= min(worst for _, worst in self._rows)

@@ -18,7 +18,7 @@ class Assessment:
     """Attributes:
     values: The eigenvalues to report.
     errors: Their error bars.
-    floors: The part of each bar that is round-off, which no refinement removes.
+    floors: The part of each bar that no refinement removes.
     modes: The eigenpairs to carry on with.
     estimators: Each mode's η², with b(u, u*) = 1.
     indicators: Its share on each owned cell, as (cells, assessed modes).
@@ -27,6 +27,7 @@ class Assessment:
     limits: Errors that the estimate itself needs the modes to reach.
     forced: Cells to refine whatever their indicators.
     lost: Whether a value has left its place in the spectrum.
+    obstacle: What makes up most of the floors, as a key of `stopping.REASONS`.
     """
 
     values: np.ndarray
@@ -40,6 +41,7 @@ class Assessment:
     limits: np.ndarray | float = np.inf
     forced: np.ndarray | None = None
     lost: bool = False
+    obstacle: str = "round-off"
 
 
 class Estimate(Protocol):
@@ -87,6 +89,13 @@ class Goal:
         keys = self.keys(values)
         wanted = keys[self.wanted(values)]
         return np.maximum(keys - wanted.max(), wanted.min() - keys).clip(min=0)
+
+
+def first_nonzero(values: np.ndarray, noise: float) -> float:
+    """`Goal.unit`. Eigenvalues below a jump by a factor of 100 may be zeros; their error bars decide."""
+    sizes = np.sort(np.abs(values))
+    jumps = np.flatnonzero(sizes[1:] > 100 * sizes[:-1] + 100 * noise)
+    return float(sizes[jumps[-1] + 1 if len(jumps) else 0])
 
 
 def matching(previous: np.ndarray, values: np.ndarray) -> np.ndarray:

@@ -65,7 +65,7 @@ def run(statement: Statement, settings: Settings, watch: Stopwatch | None = None
             else:
                 _log(comm, latest)
                 best = latest if strategy.progress.is_best() or settings.tol is None else best
-                if latest.stopped in ("round-off", "lost-index") and best is not None:
+                if latest.stopped not in (None, "tolerance") and best is not None:
                     latest = replace(best, stopped=latest.stopped)
             if latest.stopped and comm.rank == 0 and falls_short(latest, settings):
                 logger.warning(
@@ -89,7 +89,7 @@ def falls_short(level: Level, settings: Settings) -> bool:
 def verdict(statement: Statement, settings: Settings, level: Level) -> str:
     """Why the run ended, in words."""
     reason = REASONS.get(level.stopped or "", "the run goes on")
-    if statement.obstacle and level.stopped == "round-off":
+    if statement.obstacle and level.stopped in ("round-off", "singularity", "stalled"):
         return statement.obstacle
     if statement.obstacle and settings.tol and level.stopped in ("memory", "levels", "max-dofs"):
         return f"{reason}, and {statement.obstacle}"

@@ -4,11 +4,12 @@ from functools import cached_property
 
 from mpi4py import MPI
 
+import basix
 import numpy as np
 from dolfinx import mesh as meshes
 
-from stekfem._meshes.domain import CellData, CellField, cell_nodes, cell_vertices
-from stekfem._meshes.simplices import barycentric, lagrange, locate
+from stekfem._meshes.domain import CellData, CellField, cell_nodes, cell_vertices, owned_cells
+from stekfem._meshes.simplices import barycentric, basis_at, cell_type, lagrange, locate
 
 
 class Origins:
@@ -72,9 +73,14 @@ class Ancestry(Origins):
         Without it, the children's vertices must be their parents' vertices or midpoints.
         """
         super().__init__(comm, child, parent_cells, len(cell_nodes(parent)))
-        self._child, self._places = child, places
+        self._child, self._places, self.owned_parents = child, places, owned_cells(parent)
         if places is None:
             self._parent_vertices = self.table(cell_vertices(parent))
+
+    def fetch_owned(self, array: np.ndarray) -> np.ndarray:
+        """`fetch`, from the owned parents to the owned children."""
+        ghosts = np.zeros((self._table_size - len(array), *array.shape[1:]), array.dtype)
+        return self.fetch(np.concatenate([array, ghosts]))[: owned_cells(self._child)]
 
     def vertex_positions(self, cells: np.ndarray, corners: np.ndarray | int) -> np.ndarray:
         """Barycentric coordinates in the parent of one vertex of each of these cells, with exact zeros and ones."""
@@ -102,26 +108,42 @@ class Ancestry(Origins):
     def inherit(self, data: CellData) -> CellData:
         return CellData(
             regions=None if data.regions is None else self.fetch(data.regions),
-            parts=None if data.parts is None else self.on_entities(data.parts, facets=True),
-            conditions=None if data.conditions is None else self.on_entities(data.conditions, facets=True),
-            exponents=None if data.exponents is None else self.on_entities(data.exponents, facets=False),
+            parts=None if data.parts is None else self.on_entities(data.parts, 1),
+            conditions=None if data.conditions is None else self.on_entities(data.conditions, 1),
+            exponents=None if data.exponents is None else self.on_entities(data.exponents, 2),
             shape=data.shape and self._field(data.shape),
             coefficients=tuple(map(self._field, data.coefficients)),
-            sources=None if data.sources is None else self.fetch(data.sources),
         )
 
-    def on_entities(self, values: np.ndarray, facets: bool) -> np.ndarray:
-        """From a value for each facet, or vertex, of the parents; 0 at the new ones."""
+    def on_entities(self, values: np.ndarray, codimension: int) -> np.ndarray:
+        """From a value for each facet, hinge between facets or vertex of the parents; 0 at the new ones."""
         table = self.table(values)
         cells = np.flatnonzero(table.any(axis=1)[self.row])
-        positions = self.positions(cells)
-        # A child's facet i lies in its parent's facet j if coordinate j vanishes at every vertex but i.
-        same = positions.sum(axis=1, keepdims=True) == positions if facets else positions == 1
+        dimension = self._child.topology.dim
+        ends = np.array(
+            [
+                np.eye(dimension + 1)[own].sum(axis=0)
+                for own in basix.topology(cell_type(dimension))[dimension - codimension]
+            ]
+        )
+        # A child's entity lies in its parent's if, at its vertices, the other coordinates vanish.
+        same = ends @ self.positions(cells) @ (1 - ends).T == 0
         inherited = np.zeros((len(self.row), values.shape[1]), values.dtype)
         inherited[cells] = (same * table[self.row[cells], None, :]).sum(axis=2)
         return inherited
 
     def _field(self, field: CellField) -> CellField:
         nodes = barycentric(lagrange(self._child.topology.dim, field.degree).points)
-        on_parents = CellField(field.degree, self.fetch(field.values))
-        return CellField(field.degree, on_parents.at(nodes @ self.all_positions))
+        element, values = lagrange(self._child.topology.dim, field.degree), self.fetch(field.values)
+        if field.degree <= 1:
+            return CellField(field.degree, self.all_positions @ values if field.degree else values)
+        # Children take few distinct places in their parents.
+        flat = self.all_positions.reshape(len(values), nodes.shape[1] ** 2)
+        _, first, kinds = np.unique(
+            flat @ np.sqrt(np.arange(flat.shape[1]) + np.pi), return_index=True, return_inverse=True
+        )
+        for cells, example in zip(
+            np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1]), first, strict=False
+        ):
+            values[cells] = basis_at(element, nodes @ self.all_positions[example]) @ values[cells]
+        return CellField(field.degree, values)

@@ -33,10 +33,9 @@ class CellData:
         regions: The label of each cell.
         parts: The label of each facet of a cell; 0 on the facets that refinement adds inside it.
         conditions: Likewise the number of its boundary condition, unless all are 0.
-        exponents: The singular exponent at each vertex of a cell; 0 where there is none.
+        exponents: The singular exponent at each vertex of a triangle or edge of a tetrahedron; 0 where there is none.
         shape: For a curved domain, what `Outline.shape` maps to true points.
         coefficients: Polynomials, which the children hold exactly.
-        sources: For each cell, the corner whose grading made it.
     """
 
     regions: np.ndarray | None = None
@@ -45,7 +44,6 @@ class CellData:
     exponents: np.ndarray | None = None
     shape: CellField | None = None
     coefficients: tuple[CellField, ...] = ()
-    sources: np.ndarray | None = None
 
     @property
     def condition_numbers(self) -> np.ndarray | int:
@@ -146,11 +144,29 @@ def on_boundary(mesh: meshes.Mesh) -> np.ndarray:
 
 def shared_sum(index_map: Any, local: np.ndarray) -> np.ndarray:
     """Add up what the ranks hold for the same entities or dofs, and tell each of them. Collective."""
+    if index_map.comm.size == 1:
+        return local.astype(float)
     vector = la.vector(index_map, int(np.prod(local.shape[1:])), np.float64)
     vector.array[:] = local.ravel()
     vector.scatter_reverse(la.InsertMode.add)
     vector.scatter_forward()
     return vector.array.reshape(local.shape).copy()
+
+
+def shared_max(index_map: Any, entities: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """For each local entity, the largest of the values, 0 or more, that any rank gives it. Collective."""
+    largest = np.zeros(index_map.size_local + index_map.num_ghosts)
+    np.maximum.at(largest, entities.ravel(), np.broadcast_to(values, entities.shape).astype(float).ravel())
+    if index_map.comm.size == 1:
+        return largest
+    ghosts, owners = index_map.ghosts, index_map.owners
+    mail = [
+        (ghosts[owners == rank], largest[index_map.size_local :][owners == rank]) for rank in range(index_map.comm.size)
+    ]
+    for numbers, told in index_map.comm.alltoall(mail):
+        np.maximum.at(largest, numbers - index_map.local_range[0], told)
+    largest[index_map.size_local :] = 0
+    return shared_sum(index_map, largest)
 
 
 def bounding_box(mesh: meshes.Mesh) -> tuple[np.ndarray, np.ndarray]:

@@ -31,39 +31,28 @@ def doerfler(comm: MPI.Comm, indicators: np.ndarray, theta: float) -> np.ndarray
 
 
 def equidistribute(
-    comm: MPI.Comm,
-    indicators: np.ndarray,
-    exponents: np.ndarray,
-    smooth_exponent: float,
-    limits: np.ndarray,
-    goal: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Plan the refinement that brings the indicators of each mode to a sum of `goal`, in equal shares.
-
-    The model: halving a cell scales its squared error by 4^−α, with α the exponent of a singular vertex of the cell,
-    and `smooth_exponent` without one.
+    comm: MPI.Comm, indicators: np.ndarray, gains: np.ndarray, limits: np.ndarray, goal: float
+) -> tuple[np.ndarray, float]:
+    """How many steps each item needs for the indicators of each mode to sum to `goal`, in equal shares.
 
     Args:
-        indicators: Squared, as (cells, modes).
-        exponents: As (cells, vertices); 0 at a regular vertex.
-        limits: How often each cell can be halved. A mode that they keep from the goal gets the goal it can reach.
+        indicators: Squared, as (items, modes).
+        gains: log₂ of the factor by which one step divides an item's indicators.
+        limits: The most steps for each item. A mode that they keep from the goal gets a goal that it can reach.
 
     Returns:
-        The cells above their share, and for each vertex of each cell the number of halvings towards it.
+        The steps, and the largest sum that is then expected.
     """
-    rates = np.where(exponents > 0, np.minimum(exponents, smooth_exponent), smooth_exponent)
-    slowest = rates.min(axis=1)
-    irreducible = 4.0 ** (-slowest * limits)[:, None] * indicators
-    indicators = (indicators - irreducible) / np.maximum(1, comm.allreduce(irreducible.sum(axis=0)) / goal)
-    if comm.allreduce(indicators.sum(axis=0)).max() <= goal:
-        return np.zeros(0, int), np.zeros(exponents.shape, np.int32)
-    largest = np.log2(indicators.max(axis=1).clip(min=1e-300))
-    low, high = np.log2(goal) - 50, np.log2(goal)
-    for _ in range(12):
-        share = (low + high) / 2
-        halvings = np.ceil((largest - share).clip(min=0) / (2 * slowest))
-        predicted = comm.allreduce(4.0 ** (-slowest * halvings) @ indicators)
-        low, high = (share, high) if predicted.max() <= goal else (low, share)
-    excess = (largest - low).clip(min=0)
-    depths = np.where(rates < smooth_exponent, np.ceil(excess[:, None] / (2 * rates)), 0)
-    return np.flatnonzero(excess > 0), np.minimum(depths, limits[:, None]).astype(np.int32)
+    irreducible = 2.0 ** (-gains * limits)[:, None] * indicators
+    stuck = comm.allreduce(irreducible.sum(axis=0))
+    scaled = (indicators - irreducible) / np.maximum(1, stuck / goal)
+    steps = np.zeros(len(gains))
+    if comm.allreduce(scaled.sum(axis=0)).max() > goal:
+        largest = np.log2(scaled.max(axis=1).clip(min=1e-300))
+        low, high = np.log2(goal) - 30, np.log2(goal)
+        for _ in range(10):
+            share = (low + high) / 2
+            predicted = comm.allreduce(2.0 ** (-gains * np.ceil((largest - share).clip(min=0) / gains)) @ scaled)
+            low, high = (share, high) if predicted.max() <= goal else (low, share)
+        steps = np.minimum(np.ceil((largest - low).clip(min=0) / gains), limits)
+    return steps.astype(np.int32), float(comm.allreduce(2.0 ** (-gains * steps) @ indicators).max())

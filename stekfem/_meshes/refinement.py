@@ -28,34 +28,12 @@ def refine_uniformly(domain: Domain) -> tuple[Domain, Ancestry]:
 
 def refine_cells(domain: Domain, marked: np.ndarray) -> tuple[Domain, Ancestry]:
     """Halve all edges of the marked cells, and whatever else keeps the mesh conforming. Collective."""
-    return _refine_edges(domain, cell_entities(domain, 1)[marked].ravel())
+    return refine_edges(domain, cell_entities(domain, 1)[marked].ravel())
 
 
-def grade(domain: Domain, marked: np.ndarray, depths: np.ndarray) -> Domain:
-    """Halve the marked cells, and the edges at vertex j of cell c `depths[c, j]` times. Collective.
-
-    The short edge of a sliver stays whole, so that its children are better shaped.
-    """
-    depths = np.pad(depths, ((0, len(cell_entities(domain, 0)) - len(depths)), (0, 0)))  # for the ghost cells
-    ends = EDGE_ENDS[domain.topology.dim]
-    for _ in range(max(domain.comm.allreduce(int(depths.max(initial=0)), MPI.MAX), 1)):
-        owned = owned_cells(domain)
-        chosen = (depths[:owned, ends] > 0).any(axis=2)
-        chosen[marked] |= _relative_lengths(domain, marked) > 0.4
-        domain, ancestry = _refine_edges(domain, cell_entities(domain, 1)[:owned][chosen])
-        depths, marked = ancestry.on_entities(np.maximum(depths - 1, 0), facets=False), marked[:0]
-    return domain
-
-
-def bisect(domain: Domain, counts: np.ndarray) -> Domain:
-    """Cut cell c across its longest edge `counts[c]` times. In 3D this spreads far less than halving. Collective."""
-    counts = np.pad(counts, (0, len(cell_entities(domain, 0)) - len(counts)))
-    for _ in range(domain.comm.allreduce(int(counts.max(initial=0)), MPI.MAX)):
-        marked = np.flatnonzero(counts[: owned_cells(domain)] > 0)
-        edges = cell_entities(domain, 1)[marked][_relative_lengths(domain, marked) > 0.999]
-        domain, ancestry = _refine_edges(domain, edges)
-        counts = ancestry.fetch(counts - 1)
-    return domain
+def longest_edges(domain: Domain, cells: np.ndarray) -> np.ndarray:
+    """Cutting a cell across these spreads far less than halving all its edges."""
+    return cell_entities(domain, 1)[cells][_relative_lengths(domain, cells) > 0.999]
 
 
 def _relative_lengths(domain: Domain, cells: np.ndarray) -> np.ndarray:
@@ -71,7 +49,8 @@ def halvings_left(domain: Domain, sizes: np.ndarray) -> np.ndarray:
     return np.floor(np.log2(sizes / shortest)).clip(min=0).astype(np.int32)
 
 
-def _refine_edges(domain: Domain, edges: np.ndarray) -> tuple[Domain, Ancestry]:
+def refine_edges(domain: Domain, edges: np.ndarray) -> tuple[Domain, Ancestry]:
+    """Halve the edges with these local numbers, and whatever else keeps the mesh conforming. Collective."""
     if domain.outline.refiner == "arrays":
         return _descendant(domain, *offspring(domain, split(domain, edges)))
     edges = np.unique(edges)

@@ -1,8 +1,10 @@
 """Geometry of many straight simplices at once, and polynomials on them."""
 
 from functools import cache
+from typing import Any
 
 import basix
+import basix.ufl
 import numpy as np
 
 
@@ -19,6 +21,11 @@ def lagrange(dimension: int, degree: int) -> basix.finite_element.FiniteElement:
     return basix.create_element(
         basix.ElementFamily.P, cell_type(dimension), degree, basix.LagrangeVariant.gll_warped, discontinuous=degree == 0
     )
+
+
+def interior_element(dimension: int, degree: int) -> Any:
+    """Its nodes avoid the facets, so a jump along them is sampled on the right side."""
+    return basix.ufl.element("DG", cell_type(dimension), degree, lagrange_variant=basix.LagrangeVariant.gl_centroid)
 
 
 def barycentric(reference_points: np.ndarray) -> np.ndarray:

@@ -245,6 +245,7 @@ def _penalty_constant(space: Space) -> float:
 def _penalty(space: Space) -> Expr:
     """C / H_F, with H_F a cell's height over the facet. Curved cells get a margin."""
     mesh, constant = space.mesh, _penalty_constant(space)
+    constant *= 1 if space.domain.outline.shape is None else 2
     if space.curved:
-        return space.per_cell(2 * constant / heights(cell_vertices(space.domain)).min(axis=1))
+        return space.per_cell(constant / heights(cell_vertices(space.domain)).min(axis=1))
     return space.constant(constant / mesh.topology.dim) * ufl.FacetArea(mesh) / ufl.CellVolume(mesh)

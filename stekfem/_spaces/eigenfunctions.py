@@ -1,5 +1,6 @@
 """Eigenvectors as DOLFINx functions, with b(u, u) = 1 and a repeatable sign."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,7 @@ class Eigenfunctions:
         """`loads` is the matrix of b times the coefficients. Collective."""
         comm, points = space.mesh.comm, space.tabulate_dof_coordinates()[: len(loads), : space.mesh.topology.dim]
         norms = np.sqrt(column_products(comm, coefficients.conj(), loads).real)
-        return cls(space, coefficients, norms, total(comm, bump(space.mesh, points) @ loads))
+        return cls(space, coefficients, norms, total(comm, bump(space.mesh)(points) @ loads))
 
     def with_adjoints(self, first_number: int) -> tuple[list[fem.Function], list[fem.Function]]:
         """The sign makes the moments positive. Collective."""
@@ -48,8 +49,8 @@ class Eigenfunctions:
         return primal, functions((self.coefficients / factors).conj(), "_adjoint")
 
 
-def bump(mesh: meshes.Mesh, points: np.ndarray) -> np.ndarray:
+def bump(mesh: meshes.Mesh) -> Callable[[np.ndarray], np.ndarray]:
     """It peaks at a point that no symmetry of the domain singles out. Collective."""
     low, high = bounding_box(mesh)
-    offsets = (points - low) / (high - low) - np.array([0.137, 0.071, 0.293])[: len(low)]
-    return 1 / (0.01 + np.sum(offsets**2, axis=-1))
+    peak = np.array([0.137, 0.071, 0.293])[: len(low)]
+    return lambda points: 1 / (0.01 + np.sum(((points - low) / (high - low) - peak) ** 2, axis=-1))

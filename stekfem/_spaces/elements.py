@@ -9,14 +9,18 @@ from stekfem._spaces.morley import morley_basis
 from stekfem._spaces.space import Element, Space, facets_with, free_dofs, on_facets
 
 
+def lagrange_functions(domain: Domain, degree: int) -> fem.FunctionSpace:
+    """Collective."""
+    curved = domain.data.shape  # a mesh that came with curved cells keeps them at any degree
+    return fem.functionspace(shaped(domain, max(degree, curved.degree if curved else 1)), ("Lagrange", degree))
+
+
 def make_space(
     domain: Domain, element: Element, dtype: DTypeLike, fixed: tuple[int, ...] = (), clamped: tuple[int, ...] = ()
 ) -> Space:
     """Functions that vanish where the boundary condition is one of `fixed`. Collective."""
     if element.nested:
-        curved = domain.data.shape  # a mesh that came with curved cells keeps them at any degree
-        mesh = shaped(domain, max(element.degree, curved.degree if curved else 1))
-        functions = fem.functionspace(mesh, ("Lagrange", element.degree))
+        functions = lagrange_functions(domain, element.degree)
         free = free_dofs(functions, on_facets(functions, facets_with(domain, *fixed))) if fixed else None
         return Space(domain, element, functions, dtype, free)
     comm, broken = domain.outline.comm, fem.functionspace(shaped(domain, 1), ("DG", element.degree))

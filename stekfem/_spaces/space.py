@@ -1,5 +1,6 @@
 """A discrete space: UFL works in a DOLFINx space, and a sparse basis picks the unknowns out of it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,8 +13,10 @@ from dolfinx import mesh as meshes
 from numpy.typing import DTypeLike
 
 from stekfem._algebra.matrices import Matrix, total
+from stekfem._collective import on_all_ranks
 from stekfem._meshes.conditions import held_inside, inner_facets, outer_with
-from stekfem._meshes.domain import CellField, Domain, diameters, shared_sum
+from stekfem._meshes.domain import CellField, Domain, diameters, shared_sum, true_points
+from stekfem._meshes.simplices import barycentric, interior_element
 from stekfem._spaces import forms
 
 _CONDITIONS = 3  # the most that a problem has
@@ -124,8 +127,20 @@ class Space:
         """A number whose value does not enter the compiled code."""
         return fem.Constant(self.mesh, np.asarray(value, self.dtype))
 
-    def per_cell(self, values: np.ndarray) -> fem.Function:
-        return forms.cellwise_function(self.mesh, CellField(0, values[:, None, None]), (), self.dtype)
+    def cellwise(self, field: CellField, shape: tuple[int, ...] = ()) -> ufl.Coefficient:
+        return forms.cellwise_function(self.mesh, field, shape, self.dtype)
+
+    def per_cell(self, values: np.ndarray) -> ufl.Coefficient:
+        return self.cellwise(CellField(0, values[:, None, None]))
+
+    def sampled(self, function: Callable[[np.ndarray], np.ndarray]) -> ufl.Coefficient:
+        """The interpolant of a function of points (cells, points, d)."""
+        element = interior_element(self.mesh.topology.dim, self.element.degree)
+        points = true_points(self.domain, barycentric(element.basix_element.points))
+        values = on_all_ranks(self.comm, lambda: function(points))
+        made = fem.Function(fem.functionspace(self.mesh, element), dtype=self.dtype)
+        made.x.array[made.function_space.dofmap.list] = values if np.iscomplexobj(made.x.array) else values.real
+        return made
 
     def cell_and_facet_size(self) -> tuple[ufl.core.expr.Expr, ufl.core.expr.Expr]:
         """h_T, and h_F for facet integrals: an edge's length, or else the cell's diameter."""

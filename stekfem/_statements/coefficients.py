@@ -5,8 +5,6 @@ from numbers import Complex
 
 from mpi4py import MPI
 
-import basix
-import basix.ufl
 import numpy as np
 import ufl
 from dolfinx import fem
@@ -14,10 +12,9 @@ from dolfinx import fem
 from stekfem._collective import on_all_ranks
 from stekfem._errors import InputError
 from stekfem._meshes.domain import CellField, Domain, true_points
-from stekfem._meshes.simplices import barycentric, cell_type
+from stekfem._meshes.simplices import barycentric, interior_element
 from stekfem._meshes.tags import Annotations
 from stekfem._spaces.elements import make_space
-from stekfem._spaces.forms import cellwise_function
 from stekfem._spaces.space import Element, Space
 from stekfem._statements.expressions import Terminals
 from stekfem._statements.statement import Expr
@@ -69,43 +66,39 @@ class Coefficient:
         if self.number is not None:
             return space.constant(self.number)
         if isinstance(self._given, Mapping):
-            return cellwise_function(space.mesh, space.domain.data.coefficients[self._field], (), space.dtype)
+            return space.cellwise(space.domain.data.coefficients[self._field])
         if isinstance(self._given, ufl.core.expr.Expr):
             return ufl.replace(self._given, self._terminals.on(space))
-        element = _interior_element(space.domain, space.element.degree)
-        function = fem.Function(fem.functionspace(space.mesh, element), dtype=space.dtype)
-        values = self._call(space.domain, element.basix_element.points)
-        function.x.array[function.function_space.dofmap.list] = (
-            values if np.iscomplexobj(function.x.array) else values.real
-        )
-        return function
+        return space.sampled(self._call)
 
     def samples(self, domain: Domain) -> np.ndarray:
         """Its values at a few points of each cell, to check them by."""
-        points = _interior_element(domain, 2).basix_element.points
+        points = interior_element(domain.topology.dim, 2).basix_element.points
         if self.number is not None:
             return np.array([self.number])
         if isinstance(self._given, Mapping):
             field: CellField = domain.data.coefficients[self._field]
             return field.values.ravel()
         if not isinstance(self._given, ufl.core.expr.Expr):
-            return self._call(domain, points).ravel()
+            places = true_points(domain, barycentric(points))
+            return on_all_ranks(domain.comm, lambda: self._call(places)).ravel()
         space = make_space(domain, Element("lagrange", 1), np.complex128 if self._terminals.complex else np.float64)
         expression = fem.Expression(self.on(space), points, domain.comm, dtype=space.dtype)
         cells = np.arange(len(space.functions.dofmap.list), dtype=np.int32)
-        return self._checked(domain, expression.eval(space.mesh, cells).ravel())
+        values = expression.eval(space.mesh, cells).ravel()
+        return on_all_ranks(domain.comm, lambda: self._checked(values))
 
-    def _call(self, domain: Domain, reference_points: np.ndarray) -> np.ndarray:
-        points = true_points(domain, barycentric(reference_points))
+    def _call(self, points: np.ndarray) -> np.ndarray:
+        """Not collective."""
         x = np.zeros((3, points.shape[0] * points.shape[1]))
         x[: points.shape[2]] = points.reshape(-1, points.shape[2]).T
-        values = on_all_ranks(domain.comm, lambda: np.asarray(self._given(x)))  # type: ignore[operator]
-        if domain.comm.allreduce(values.shape not in ((), x.shape[1:]), MPI.LOR):
+        values = np.asarray(self._given(x) if x.size else x[0])  # type: ignore[operator]
+        if values.shape not in ((), x.shape[1:]):
             raise InputError(f"the callable for {self.name} must map points x of shape (3, n) to n values")
-        return self._checked(domain, np.broadcast_to(values, x.shape[1:]).reshape(points.shape[:2]))
+        return self._checked(np.broadcast_to(values + 0.0, x.shape[1:]).reshape(points.shape[:2]))
 
-    def _checked(self, domain: Domain, values: np.ndarray) -> np.ndarray:
-        if not domain.comm.allreduce(bool(np.isfinite(values).all()), MPI.LAND):
+    def _checked(self, values: np.ndarray) -> np.ndarray:
+        if not np.isfinite(values).all():
             raise InputError(f"{self.name} is not finite everywhere in the domain")
         return values
 
@@ -120,10 +113,3 @@ class Coefficient:
             domain.comm.allreduce(values.min(initial=np.inf), MPI.MIN),
             domain.comm.allreduce(values.max(initial=-np.inf), MPI.MAX),
         )
-
-
-def _interior_element(domain: Domain, degree: int) -> basix.ufl._ElementBase:
-    """Its nodes avoid the facets, so a jump along them is sampled on the right side."""
-    return basix.ufl.element(
-        "DG", cell_type(domain.topology.dim), degree, lagrange_variant=basix.LagrangeVariant.gl_centroid
-    )

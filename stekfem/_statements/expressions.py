@@ -12,7 +12,6 @@ from ufl.algorithms import extract_type
 from stekfem._errors import InputError
 from stekfem._meshes.distribution import field_of
 from stekfem._meshes.tags import Annotations
-from stekfem._spaces.forms import cellwise_function
 from stekfem._spaces.space import Space
 from stekfem._statements.statement import Expr
 
@@ -42,8 +41,5 @@ class Terminals:
         return (
             {quantity: type(quantity)(space.mesh) for quantity in self._geometry}
             | {old: space.constant(value.real if real else value) for old, value in self._constants.items()}
-            | {
-                old: cellwise_function(space.mesh, fields[name], old.ufl_shape, space.dtype)
-                for old, name in self._fields.items()
-            }
+            | {old: space.cellwise(fields[name], old.ufl_shape) for old, name in self._fields.items()}
         )

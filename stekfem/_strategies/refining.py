@@ -1,7 +1,8 @@
-"""Decide from an assessment which cells to refine, and refine them."""
+"""Rules that choose the next mesh for an element of fixed degree."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Protocol
 
 from mpi4py import MPI
 
@@ -9,16 +10,15 @@ import numpy as np
 
 from stekfem._control.settings import Settings
 from stekfem._estimates.assessment import Assessment, Goal
+from stekfem._hp.discrete import covers
 from stekfem._meshes.ancestry import Ancestry
+from stekfem._meshes.corners import corner_exponents
 from stekfem._meshes.domain import Domain, diameters, owned_cells, total_cells
-from stekfem._meshes.marking import doerfler, equidistribute
+from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import halvings_left, refine_cells, refine_uniformly
-from stekfem._meshes.rings import grade_with_rings
 from stekfem._statements.statement import Statement
-from stekfem._strategies.solids import plan_solid
-
-_AIM = 0.35  # of the tolerance, so that the next mesh is likely to be the last
-_RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
+from stekfem._strategies.foresight import foresee, plain_layout
+from stekfem._strategies.planning import allowances, plan
 
 
 @dataclass(frozen=True)
@@ -32,69 +32,91 @@ class Plan:
     growth: float
 
 
-@dataclass(frozen=True)
-class Rule:
-    """Attributes:
-    aims: Whether it weighs each mode by the error that this may keep.
+class Rule(Protocol):
+    """All methods are collective.
+
+    Attributes:
+        planned: Whether each step aims at the tolerance itself.
+        spare: How many times as many eigenvalues the first mesh must have as are carried.
     """
+
+    planned: bool
+    spare: int
+
+    def first_domain(self) -> Domain: ...
+
+    def plan(self, domain: Domain, assessment: Assessment, goal: Goal) -> Plan: ...
+
+
+@dataclass
+class Marking:
+    """Dörfler's rule, or uniform refinement. With `aims` each mode counts by the error that it may keep."""
 
     statement: Statement
     settings: Settings
     aims: bool
+    spare: int
+    planned: bool = False
 
-    @property
-    def planned(self) -> bool:
-        return self.aims and self.settings.theta is None
+    def first_domain(self) -> Domain:
+        domain = self.statement.domain
+        if domain.topology.dim == 3 or self.settings.estimator != "hierarchical":
+            return domain
+        return domain.carrying(exponents=corner_exponents(domain, self.statement.corner_exponent))
 
     def plan(self, domain: Domain, assessment: Assessment, goal: Goal) -> Plan:
-        """Collective."""
-        statement, settings = self.statement, self.settings
-        comm, children = domain.comm, 2**domain.topology.dim
+        comm, children, settings = domain.comm, 2**domain.topology.dim, self.settings
         sizes = diameters(domain)[: owned_cells(domain)]
         left = halvings_left(domain, sizes)
-
-        def growth(added_cells: float | np.integer) -> float:
-            return 1 + comm.allreduce(float(added_cells)) / total_cells(domain)
-
-        def with_forced(marked: np.ndarray) -> np.ndarray:
-            marked = marked if assessment.forced is None else np.union1d(marked, assessment.forced)
-            return marked[left[marked] > 0]
-
-        if settings.uniform or _too_graded(comm, sizes, settings):
+        if settings.uniform or settings.theta is None or _too_graded(comm, sizes, settings):
             return Plan(lambda: refine_uniformly(domain), children if comm.allreduce(bool(left.all()), MPI.LAND) else 1)
-        indicators = _weighted(assessment, goal, self.aims)
-        if settings.theta is not None:
-            marked = with_forced(doerfler(comm, indicators.sum(axis=1), settings.theta))
-            return Plan(lambda: refine_cells(domain, marked), growth(1.3 * (children - 1) * len(marked)))
-
-        if domain.topology.dim == 3:
-            step = plan_solid(domain, indicators, left, statement.corner_exponent)
-            return Plan(lambda: (step.apply(), None), step.growth)
-
-        excess = comm.allreduce(indicators.sum(axis=0)).max()
-        assert settings.degree is not None and domain.data.exponents is not None
-        # A run that is still going has missed its goal, whatever the indicators say.
-        aim = min(_AIM, excess / 2) or _AIM
-        exponents = domain.data.exponents[: len(sizes)]
-        degree = settings.degree + 1 - statement.order // 2  # of the second-order problem that converges alike
-        marked, depths = equidistribute(comm, indicators, exponents, degree, left, aim)
-        marked = with_forced(marked)
-        return Plan(
-            lambda: (grade_with_rings(domain, marked, depths, degree), None), growth(4 * len(marked) + 3 * depths.sum())
-        )
+        scales = goal.scales(assessment.values, assessment.errors)[assessment.assessed]
+        indicators = assessment.indicators / (allowances(assessment, goal) if self.aims else scales)
+        marked = doerfler(comm, indicators.sum(axis=1), settings.theta)
+        marked = marked if assessment.forced is None else np.union1d(marked, assessment.forced)
+        marked = marked[left[marked] > 0]
+        added = 1.3 * (children - 1) * comm.allreduce(len(marked))  # conformity adds three tenths
+        return Plan(lambda: refine_cells(domain, marked), 1 + added / total_cells(domain))
 
 
-def _weighted(assessment: Assessment, goal: Goal, aims: bool) -> np.ndarray:
-    """The indicators relative to their eigenvalues or to the errors that these may keep."""
-    values, errors, floors = assessment.values, assessment.errors, assessment.floors
-    scales = goal.scales(values, errors)
-    if not aims:
-        return assessment.indicators / scales[assessment.assessed]
-    worst = goal.worst(values, errors)
-    # Until the modes are resolved, it is not known which of them will be the wanted ones.
-    tolerance = max(goal.tolerance or 0.02 * worst, min(worst / 30, 0.02) if worst > _RESOLVED else 0)
-    allowed = np.minimum(tolerance * scales + goal.clearances(values) / 4, assessment.limits)
-    return assessment.indicators / np.maximum(allowed - floors, floors)[assessment.assessed]
+class Grading:
+    """The layers and bisections of the hp strategy, at one degree."""
+
+    planned, spare = True, 2
+
+    def __init__(self, statement: Statement, settings: Settings) -> None:
+        assert settings.degree is not None
+        self._statement, self._settings, self._degree = statement, settings, settings.degree
+
+    def first_domain(self) -> Domain:
+        statement, settings, degree = self._statement, self._settings, self._degree
+        if covers(statement):
+            # The models are for high degrees. A low one had better start coarse.
+            tolerance, degrees = settings.tol or 1.0, range(degree, degree + 1)
+            accuracy = max(tolerance, 10.0 ** -(degree - statement.order // 2))
+            layout = foresee(
+                statement,
+                settings.last,
+                settings.target and statement.sign * settings.target,
+                accuracy,
+                tolerance,
+                degrees,
+            ).layout
+        else:
+            layout = plain_layout(statement, statement.domain)
+        self._graded = layout.graded()
+        return self._graded.domain
+
+    def plan(self, domain: Domain, assessment: Assessment, goal: Goal) -> Plan:
+        if domain is not self._graded.domain:  # the first mesh had too few unknowns
+            self._graded = plain_layout(self._statement, domain).graded()
+        step = plan(self._graded, assessment, goal, self._degree, self._degree, self._statement.order)
+
+        def apply() -> tuple[Domain, None]:
+            self._graded = step.graded()
+            return self._graded.domain, None
+
+        return Plan(apply, step.growth)
 
 
 def _too_graded(comm: MPI.Comm, sizes: np.ndarray, settings: Settings) -> bool:

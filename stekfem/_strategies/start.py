@@ -3,19 +3,16 @@
 from dataclasses import dataclass, replace
 from math import factorial
 
-from mpi4py import MPI
-
 import numpy as np
 
 from stekfem._algebra.eigensolver import eigenpairs, small_step
 from stekfem._control.resources import Memory, Stopwatch
 from stekfem._control.settings import Settings
 from stekfem._errors import InputError
-from stekfem._estimates.assessment import Goal, saturation
+from stekfem._estimates.assessment import Goal, first_nonzero, saturation
 from stekfem._estimates.calibrated import typical_constant
 from stekfem._estimates.hierarchical import richer_degree
-from stekfem._meshes.corners import corner_exponents
-from stekfem._meshes.domain import Domain, owned_cells, total_cells
+from stekfem._meshes.domain import total_cells
 from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import refine_cells, refine_uniformly
 from stekfem._methods.direct import past_cluster
@@ -44,13 +41,12 @@ class Start:
 
 def start(statement: Statement, settings: Settings, rule: Rule, watch: Stopwatch, memory: Memory) -> Start:
     """Collective."""
-    domain, dimension = statement.domain, statement.domain.topology.dim
+    with watch("refine"):
+        domain, dimension = rule.first_domain(), statement.domain.topology.dim
     element, last = settings.finite_element(dimension), settings.last
     eigensolves = METHODS[settings.method].eigensolves
     self_checking = eigensolves and (settings.estimator == "hierarchical" or settings.bounds)
     count = last + 2 if self_checking and not settings.bounds else last + 4 + last // 2
-    if dimension == 2 and (settings.estimator == "hierarchical" or settings.theta is None and not settings.uniform):
-        domain = _with_corners(statement, domain, separate=rule.aims)
     attempt = 0
     while True:
         marked = None
@@ -60,7 +56,7 @@ def start(statement: Statement, settings: Settings, rule: Rule, watch: Stopwatch
         available = system.pencil.finite_eigenvalues()
         if available == 0 and total_cells(domain) > 5000:
             raise InputError("the form b vanishes; it must be positive on a part of the domain or its boundary")
-        if available >= (2 * count + 2 if rule.aims else count + 4):
+        if available >= max(rule.spare * count + 2, count + 4):
             with watch("solve"):
                 modes = past_cluster(system.with_shift(_first_shift(system)).with_shift_below().pencil, last, count)
                 system = system.with_shift(modes.shift)
@@ -88,17 +84,6 @@ def _target(statement: Statement, settings: Settings) -> complex | None:
     return None if settings.target is None else statement.sign * settings.target
 
 
-def _with_corners(statement: Statement, domain: Domain, separate: bool) -> Domain:
-    exponents = corner_exponents(domain, statement.corner_exponent)
-    domain = domain.carrying(exponents=exponents)
-    if separate:
-        # A cell's error must belong to one corner.
-        crowded = np.flatnonzero(np.count_nonzero(exponents[: owned_cells(domain)], axis=1) > 1)
-        if domain.comm.allreduce(len(crowded) > 0, MPI.LOR):
-            return refine_cells(domain, crowded)[0]
-    return domain
-
-
 def _first_shift(system: System) -> complex:
     pencil = system.pencil
     if pencil.target is not None:
@@ -114,11 +99,8 @@ def _first_shift(system: System) -> complex:
 
 
 def _goal(system: System, modes: Modes, settings: Settings) -> Goal:
-    sizes = np.sort(np.abs(modes.values))
-    # Eigenvalues below a jump by this factor may be zeros; their error bars decide.
-    jumps = np.flatnonzero(sizes[1:] > 100 * sizes[:-1] + 100 * system.pencil.noise(modes.vectors).max())
-    unit = 0.0 if system.statement.definite else sizes[jumps[-1] + 1 if len(jumps) else 0]
-    return Goal(settings.first, settings.last, settings.tol, system.pencil.target, float(unit))
+    unit = 0.0 if system.statement.definite else first_nonzero(modes.values, system.pencil.noise(modes.vectors).max())
+    return Goal(settings.first, settings.last, settings.tol, system.pencil.target, unit)
 
 
 def _separated(system: System, modes: Modes, goal: Goal, settings: Settings) -> Start | None:

@@ -97,14 +97,14 @@ def test_the_saved_mesh_keeps_its_tags(shared_path, name):
 
 
 def test_a_curved_mesh_is_saved_and_read_with_curved_cells(shared_path):
-    first = solve(Steklov(stekfem.domains.disc(0.2), reaction=0), count=3, tol=1e-4)
+    first = solve(Steklov(stekfem.domains.disc(0.2), reaction=0), count=3, tol=1e-8)
     again = solve(
         Steklov(stekfem.domains.read(written(first, shared_path) / "mesh.msh"), reaction=0), count=3, tol=1e-4
     )
     assert integral(1 * ufl.dx(again.mesh, degree=8)) == pytest.approx(np.pi, rel=1e-5)
     assert again.eigenvalues == pytest.approx([0, 1, 1], abs=1e-4)
     # A user's own curved mesh keeps its cells too.
-    assert solve(Steklov(first.mesh, reaction=0), count=3, tol=1e-4).eigenvalues == pytest.approx([0, 1, 1], abs=1e-6)
+    assert solve(Steklov(first.mesh, reaction=0), count=3, tol=1e-6).eigenvalues == pytest.approx([0, 1, 1], abs=1e-6)
 
 
 def test_other_people_s_files_are_safe(shared_path):

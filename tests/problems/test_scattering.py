@@ -129,10 +129,10 @@ def test_every_form_of_the_refraction_gives_the_same_values():
     function.x.array[:] = 1
     function.x.array[right] = 4
     forms = [{3: 1, 7: 4}, function, ufl.conditional(x[0] > 0.5, 4, 1), lambda x: np.where(x[0] > 0.5, 4, 1)]
-    first, *others = (solve(Scattering(own, refraction=n, cell_tags=tags), count=3, tol=1e-6) for n in forms)
-    assert len(first.history) > 1
+    first, *others = (solve(Scattering(own, refraction=n, cell_tags=tags), count=3, tol=1e-8) for n in forms)
+    assert first.history[-1].cells > 8
     for result in others:
-        assert_meets(result, first.eigenvalues, 1e-6, 1e-6)
+        assert_meets(result, first.eigenvalues, 1e-8, 1e-8)
     uniform = solve(Scattering(own, refraction=2.5), count=3, tol=1e-6)
     assert np.abs(uniform.eigenvalues - first.eigenvalues).max() > 1e-2
 

@@ -48,7 +48,7 @@ OPTIONS = """count index tol target method element degree estimator flux_order t
 OTHER_FLAGS = """help size glue scale output json reaction diffusion weight dirichlet neumann wavenumber refraction
     clamped simply_supported free poisson buckling young thickness density""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
-LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _strategies _control
+LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _strategies _control _hp
     _bounds _methods _estimates _problems _statements _spaces _meshes _geometry _readers _algebra
     _dolfinx_internals _collective _flags _registry _stack _errors""".split()
 

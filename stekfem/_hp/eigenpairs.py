@@ -1,0 +1,218 @@
+"""The first eigenpairs of a discrete problem: by a factorisation while that is cheaper, and by iteration beyond."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stekfem._algebra.block_eigensolvers import lanczos, lobpcg
+from stekfem._algebra.factors import Singular
+from stekfem._algebra.matrices import column_products
+from stekfem._algebra.pencil import ordering_keys
+from stekfem._collective import count_before
+from stekfem._errors import Breakdown, InputError
+from stekfem._hp.discrete import Discrete
+from stekfem._hp.inverses import Assembled, Inverse, Shifted, TwoLevel
+from stekfem._hp.operators import Operator
+
+# Unknowns, by dimension and degree, up to which a factorisation was faster on uniform meshes. It always is for a
+# higher degree, until it needs gigabytes.
+LARGEST_FACTORISED = {2: {1: 300_000, 2: 50_000, 3: 100_000}, 3: {1: 20_000, 2: 12_000, 3: 25_000, 4: 60_000}}
+_LARGEST_AT_HIGH_DEGREE = {2: 3_000_000, 3: 500_000}
+_DENSE = 10  # LAPACK is faster than Lanczos while b has fewer than so many unknowns for each mode
+_MOST_LANCZOS_STEPS = 40
+_MOST_LOBPCG_STEPS = 60  # what is then left of the algebraic error shows in the estimate
+_ALGEBRAIC_SHARE = 0.02  # of the tolerance
+_GUARDS = 10  # times more error for the modes beyond those asked for, which need only show that they lie beyond
+_CHEAP = 3000  # unknowns, below which vectors are taken to nine digits whatever the tolerance
+
+
+@dataclass(frozen=True)
+class Search:
+    """Attributes:
+    last: The number of the last eigenvalue asked for.
+    count: How many to find at least.
+    accuracy: The relative error that the discretisation is expected to leave.
+    shift: Below all eigenvalues, or near the target. None if none is known yet.
+    """
+
+    last: int
+    count: int
+    target: complex | None
+    accuracy: float
+    shift: complex | None = None
+
+
+@dataclass(frozen=True)
+class Eigenpairs:
+    """Attributes:
+    coarse: An inverse of A − shift·B, at this degree or a lower one.
+    """
+
+    values: np.ndarray
+    vectors: np.ndarray
+    shift: complex
+    coarse: Inverse
+    iterations: int = 0
+
+
+def factorises(dimension: int, degree: int, unknowns: float) -> bool:
+    return unknowns <= LARGEST_FACTORISED[dimension].get(degree, _LARGEST_AT_HIGH_DEGREE[dimension])
+
+
+def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> Eigenpairs:
+    """They reach clearly past number `last`. `start` holds the last level's vectors, if they fit. Collective."""
+    iterates = search.target is None and not discrete.couples_cells
+    iterates = iterates and not factorises(discrete.cells.dimension, discrete.degree, discrete.numbering.size)
+    if iterates and start is None and discrete.degree > 1:
+        linear = eigenpairs(
+            lower := replace(discrete, degree=1), replace(search, accuracy=max(search.accuracy, 0.01)), None
+        )
+        start = discrete.numbering.taken_from(lower.numbering, linear.vectors)
+        return _iterated(discrete, search, Shifted(discrete, linear.shift), linear.coarse, start)
+    shift, nudge = _first_shift(discrete, search) if search.shift is None else search.shift, 1e-3
+    for _ in range(8):
+        try:
+            shifted = _below_all(discrete, shift) if search.target is None else Shifted(discrete, shift)
+            if iterates:
+                linear_operator = (
+                    shifted if discrete.degree == 1 else Shifted(replace(discrete, degree=1), shifted.shift)
+                )
+                small = factorises(discrete.cells.dimension, 1, linear_operator.outer.numbering.size)
+                return _iterated(discrete, search, shifted, Assembled(linear_operator, exact=small), start)
+            found, settled = _factorised(discrete, search, shifted, start)
+        except (Singular, np.linalg.LinAlgError):
+            shift, nudge = shift - nudge * _typical_value(discrete), 10 * nudge
+            continue
+        better = _better_shift(found, search, settled)
+        if better is None:
+            return found
+        shift, start = better, found.vectors
+    raise Breakdown("round-off kept the eigensolver from converging")
+
+
+def _typical_value(discrete: Discrete) -> float:
+    """The quotient of a smooth function, which is of the size of the first nonzero eigenvalues."""
+    low, high = discrete.box
+    wave = np.array([2.3, 1.7, 2.9])[: len(low)] / np.linalg.norm(high - low)
+    free = replace(discrete, cells=discrete.cells.unconstrained())
+    smooth = free.interpolant(lambda x: np.cos((x - low) @ wave))
+    energy, mass = free.stiffness.energies(smooth).sum(), column_products(free.cells.comm, smooth, free.mass @ smooth)
+    return float(free.cells.comm.allreduce(energy) / abs(mass.item())) or 1.0
+
+
+def _first_shift(discrete: Discrete, search: Search) -> complex:
+    if search.target is not None:
+        return search.target if discrete.stiffness.dtype.kind == "c" else search.target.real
+    return 0.0 if discrete.statement.definite else -0.01 * _typical_value(discrete)
+
+
+def _below_all(discrete: Discrete, shift: complex) -> Shifted:
+    """At this shift, or else at one low enough to make the operator definite."""
+    shifted, step, sure = Shifted(discrete, shift), 0.0, discrete.statement.semidefinite
+    for _ in range(24):
+        if sure and shifted.shift.real <= 0 or shifted.is_definite():
+            return shifted
+        step = 8 * step or (abs(shift) / 64 if shift.real > 0 else max(abs(shift), _typical_value(discrete)))
+        shifted = Shifted(discrete, shift - step)
+    raise InputError("a + σb is not positive for any σ, so there is no lowest eigenvalue; check a's sign")
+
+
+def _better_shift(found: Eigenpairs, search: Search, settled: bool) -> complex | None:
+    """A shift that is nearly an eigenvalue spoils all the others, and one that is far from all tells none apart."""
+    values, distances = found.values, np.abs(found.values - found.shift)
+    if distances.min() > 1e-5 * distances.max() and (settled or search.target is not None):
+        return None
+    if search.target is None:
+        below = float(values[0] - (values[-1] - values[0]) / 8)
+        return None if not settled and values[0] - below > distances.min() / 2 else below
+    centre = search.target if np.iscomplexobj(values) else search.target.real
+    candidates = centre + distances.max() / len(values) * np.linspace(-0.1, 0.1, 9)
+    return candidates[np.argmax(np.abs(candidates[:, None] - values).min(axis=1))].item()
+
+
+def _enough(values: np.ndarray, search: Search) -> int | None:
+    """How many of these values reach past the cluster of number `last`; None if all are too few."""
+    keys = ordering_keys(values, search.target)
+    gap = np.clip(30 * search.accuracy, 1e-5, 0.02) * np.abs(keys[search.last - 1]) + 1e-5 * np.abs(values).max()
+    beyond = np.flatnonzero(keys - keys[search.last - 1] > gap)
+    if len(beyond):
+        return max(search.count, beyond[0] + 1)
+    return len(values) if len(values) >= 2 * search.last + 40 else None
+
+
+def _random(discrete: Discrete, rows: int, given: np.ndarray | None, count: int) -> np.ndarray:
+    """Random columns follow the given ones."""
+    known = 0 if given is None else min(given.shape[1], count)
+    noise = np.random.default_rng([discrete.cells.comm.rank, known]).standard_normal((rows, count - known))
+    return noise if given is None else np.hstack([given[:, :known], noise])
+
+
+def _factorised(
+    discrete: Discrete, search: Search, shifted: Shifted, start: np.ndarray | None
+) -> tuple[Eigenpairs, bool]:
+    comm, inverse, support = discrete.cells.comm, Assembled(shifted), discrete.support
+    # Lanczos sees only the unknowns of b. Where that is a boundary integral, it needs no others to solve for them.
+    outer = not discrete.weighs_cells
+    numbering = inverse.numbering if outer else discrete.numbering
+    mass = Operator(discrete.mass.terms, numbering, discrete.mass.dtype).on_rows(support)
+
+    def solve(loads: np.ndarray) -> np.ndarray:
+        padded = np.zeros((numbering.owned, loads.shape[1]), loads.dtype)
+        padded[support] = loads
+        return (inverse(padded) if outer else shifted.solve(inverse, padded))[support]
+
+    available, count = comm.allreduce(len(support)), search.count
+    accuracy = 1e-9 if numbering.size < _CHEAP else 0.3 * np.sqrt(_ALGEBRAIC_SHARE * search.accuracy)
+    block = None if start is None else start[support]
+    while True:
+        if dense := available <= _DENSE * count:
+            block, count = np.eye(len(support), available, count_before(comm, len(support))), available
+        else:
+            block = _random(discrete, len(support), block, count)
+        accuracies = accuracy * np.where(np.arange(count) < search.last, 1, _GUARDS)
+        values, block, settled = lanczos(
+            comm, solve, mass, block, shifted.shift, search.target, accuracies, _MOST_LANCZOS_STEPS
+        )
+        kept = _enough(values[: 2 * search.last + 40], search)
+        if kept or dense or not settled:
+            break
+        count = min(count + 2 + count // 2, 2 * search.last + 40)
+    loads = np.zeros((discrete.numbering.owned, len(values[:kept])), block.dtype)
+    loads[support] = mass(block[:, :kept]) * (values[:kept] - shifted.shift)
+    found = Eigenpairs(values[:kept], shifted.solve(inverse, loads), shifted.shift, inverse)
+    if discrete.statement.order == 2 or search.target is not None:
+        return found, settled
+    # On tiny cells the rounding of a plate's matrix is large, so the factors serve only to precondition.
+    return _improved(discrete, search, shifted, inverse, inverse, found.vectors), settled
+
+
+def _improved(
+    discrete: Discrete, search: Search, shifted: Shifted, inverse: Inverse, coarse: Inverse, start: np.ndarray
+) -> Eigenpairs:
+    exact = discrete.statement.order > 2
+    accuracies = _ALGEBRAIC_SHARE * search.accuracy * np.where(np.arange(start.shape[1]) < search.last, 1, _GUARDS)
+    distances, vectors, steps = lobpcg(
+        discrete.cells.comm,
+        lambda block: shifted.whole.times(block, exact),
+        discrete.mass.times,
+        lambda loads: shifted.solve(inverse, loads),
+        start,
+        accuracies,
+        _MOST_LOBPCG_STEPS,
+    )
+    return Eigenpairs(shifted.shift + distances, vectors, shifted.shift, coarse, 0 if exact else steps)
+
+
+def _iterated(
+    discrete: Discrete, search: Search, shifted: Shifted, linear: Inverse, start: np.ndarray | None
+) -> Eigenpairs:
+    inverse = linear if discrete.degree == 1 else TwoLevel(shifted, linear)
+    count = search.count if start is None else max(search.count, start.shape[1])
+    while True:
+        known, block = 0 if start is None else start.shape[1], _random(discrete, discrete.numbering.owned, start, count)
+        if known < count:
+            block[:, known:] = shifted.solve(inverse, discrete.mass @ block[:, known:])
+        found = _improved(discrete, search, shifted, inverse, linear, block)
+        if kept := _enough(found.values, search):
+            return replace(found, values=found.values[:kept], vectors=found.vectors[:, :kept])
+        start, count = found.vectors, min(count + 2 + count // 2, 2 * search.last + 40)

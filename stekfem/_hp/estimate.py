@@ -1,0 +1,135 @@
+"""Each eigenvalue's error, from what a higher degree on the same mesh would add to its eigenfunction.
+
+With r the residual in the richer space, the correction t solves (A − σB) t = r, and the eigenvalue would fall by
+about rᵀt. A few preconditioned steps give that energy.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from stekfem._algebra.matrices import EPSILON, column_products, gram, total
+from stekfem._algebra.pencil import small_eigenpairs
+from stekfem._errors import Breakdown
+from stekfem._estimates.assessment import ROUND_OFF, Assessment, first_nonzero, matching, saturation
+from stekfem._hp import basis
+from stekfem._hp.discrete import Discrete
+from stekfem._hp.eigenpairs import Eigenpairs
+from stekfem._hp.inverses import Assembled, Shifted, TwoLevel, conjugate_gradients
+from stekfem._statements.system import Modes
+
+_MARGIN = 1.4  # covers what the iteration leaves and the spread of the rates; `make trust` checks it
+_QUADRATURE_SHARE = 0.5  # the values are those of the richer rule and geometry, which are closer than the difference
+_MOST_STEPS = 60  # by then a factorisation is cheaper
+_ENTRIES_AT_ONCE = 1_500_000  # of a block; the iteration holds six
+_SMALLEST = 10  # modes
+_FEWEST_AT_ONCE = 4  # columns; with fewer, making the element matrices takes most of the time
+
+
+def richer_degree(degree: int, dimension: int, order: int) -> int:
+    """By symmetry one more degree may add little on a few large cells. In 3D and on fine meshes they are many."""
+    return degree + (2 if dimension == 2 and degree >= 2 + order // 2 else 1)
+
+
+def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, exponents: np.ndarray) -> Assessment:
+    """`exponents` has α of each owned cell's strongest singularity. Collective."""
+    comm, statement, dimension = discrete.cells.comm, discrete.statement, discrete.cells.dimension
+    rich = replace(discrete, degree=richer_degree(discrete.degree, dimension, statement.order))
+    values, vectors, residuals, sizes = _polished(discrete, rich, found.vectors, target)
+    unit = 0 if statement.definite else first_nonzero(values, EPSILON * np.abs(values).max())
+    floors = ROUND_OFF[statement.order] * np.maximum(sizes, unit)
+    corrections = _corrections(rich, found, residuals, floors / 100)
+
+    # The eigenvectors' own directions are no error.
+    loads = rich.mass @ corrections
+    overlaps = gram(comm, rich.numbering.taken_from(discrete.numbering, vectors), loads)
+    couplings = gram(comm, residuals, corrections)
+    masses = column_products(comm, corrections, loads) - (overlaps**2).sum(axis=0)
+    del loads, residuals
+    energies = np.abs(couplings.diagonal())
+    # Inverting A − σB in place of A − λB underrates a smooth error.
+    underrated = 1 / (1 - np.abs((values - found.shift) * masses / energies.clip(min=1e-300)).clip(max=0.9))
+    if not np.isfinite(couplings).all():
+        raise Breakdown("round-off overwhelmed the error estimate")
+
+    # What the lower degree holds of a correction is pollution from elsewhere, and no guide to refinement.
+    shares = rich.stiffness.energies(corrections, basis.beyond(dimension, rich.degree, discrete.degree))
+    shares /= total(comm, shares.sum(axis=0)).clip(min=1e-300)
+    shares *= _MARGIN * saturation(discrete.degree, rich.degree, exponents)[:, None]
+    factors = total(comm, shares.sum(axis=0)).clip(min=_MARGIN)
+    own = factors * underrated * energies
+    if target is not None:  # complex errors may cancel in the correction, though not in what it misses
+        absolute = total(comm, rich.stiffness.energies(corrections).sum(axis=0))
+        own = np.maximum(own, underrated * (energies + (factors - 1) * absolute))
+    roots = np.sqrt(factors * underrated)
+    errors = np.maximum(own, comm.bcast(_moves(values, roots[:, None] * couplings * roots)))
+
+    inconsistency = np.zeros(len(values))
+    if not discrete.integrates_exactly:
+        stiff, heavy = _stiffness_times(discrete, vectors), discrete.mass @ vectors
+        inconsistency = np.abs(column_products(comm, vectors, stiff - heavy * values))
+        inconsistency = _QUADRATURE_SHARE * (inconsistency - floors / 4).clip(min=0)
+    # A mode that others are about to overtake has a wide bar, but needs no refinement of its own.
+    shares *= (own + inconsistency) / factors
+    modes = Modes(values, vectors, iterations=found.iterations, shift=found.shift)
+    return Assessment(values, errors + inconsistency + floors, floors, modes, energies, shares, np.arange(len(values)))
+
+
+def _polished(
+    discrete: Discrete, rich: Discrete, vectors: np.ndarray, target: complex | None
+) -> tuple[np.ndarray, ...]:
+    """Ritz values by the richer quadrature, their vectors and residuals, and the size of the terms that make them.
+
+    That size is the eigenvalue times its condition number.
+    """
+    comm, embedded = rich.cells.comm, rich.numbering.taken_from(discrete.numbering, vectors)
+    stiff, heavy = _stiffness_times(rich, embedded), rich.mass @ embedded
+    values, mixture = small_eigenpairs(comm, gram(comm, embedded, stiff), gram(comm, embedded, heavy), target)
+    del embedded
+    residuals, vectors = stiff @ mixture, vectors @ mixture
+    del stiff
+    residuals -= heavy @ (mixture * values)
+    sizes = np.abs(values)
+    if not discrete.statement.semidefinite:
+        sizes = np.maximum(sizes, total(comm, discrete.stiffness.energies(vectors).sum(axis=0)))
+    return values, vectors, residuals, sizes
+
+
+def _stiffness_times(discrete: Discrete, vectors: np.ndarray) -> np.ndarray:
+    """The rounding of a second-order problem's matrices matters only beside its smallest eigenvalues."""
+    if discrete.statement.order > 2 or vectors.shape[1] <= 2 * _SMALLEST:
+        return discrete.stiffness.times(vectors, exact=True)
+    images = discrete.stiffness @ vectors
+    images[:, :_SMALLEST] = discrete.stiffness.times(vectors[:, :_SMALLEST], exact=True)
+    return images
+
+
+def _corrections(rich: Discrete, found: Eigenpairs, residuals: np.ndarray, negligible: np.ndarray) -> np.ndarray:
+    shifted = Shifted(rich, found.shift)
+    smoother, factors = TwoLevel(shifted, found.coarse), None
+
+    def solve(loads: np.ndarray) -> np.ndarray:
+        nonlocal factors
+        if factors is None:
+            solutions = conjugate_gradients(shifted.outer, smoother, loads, negligible[columns], _MOST_STEPS)
+            if solutions is not None:
+                return solutions
+            factors = Assembled(shifted)
+        return factors(loads)
+
+    corrections, count = np.empty_like(residuals), residuals.shape[1]
+    at_once = max(_ENTRIES_AT_ONCE * rich.cells.comm.size // shifted.outer.numbering.size, _FEWEST_AT_ONCE)
+    for columns in np.array_split(np.arange(count), max(round(count / at_once), 1)):
+        corrections[:, columns] = shifted.solve(solve, np.ascontiguousarray(residuals[:, columns]))
+    return corrections
+
+
+def _moves(values: np.ndarray, couplings: np.ndarray) -> np.ndarray:
+    """How far the corrections move the values together, as when one overtakes another."""
+    moved = np.diag(values) - (couplings + couplings.T) / 2
+    if np.iscomplexobj(moved) or np.any(np.diff(values) < 0):
+        new = np.linalg.eigvals(moved)
+        new = new[matching(values, new)]
+    else:
+        new = np.linalg.eigvalsh(moved)
+    return np.abs(new - values) - 4 * len(values) * EPSILON * np.abs(values).max()

@@ -1,0 +1,126 @@
+"""Exact and approximate inverses of A − σB. All methods are collective."""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from stekfem._algebra.algebraic import AlgebraicCycle
+from stekfem._algebra.factors import Factor, Singular, negative_eigenvalues
+from stekfem._algebra.matrices import column_products
+from stekfem._hp.discrete import Discrete
+from stekfem._hp.numbering import Numbering
+from stekfem._hp.operators import Condensed, Operator, assembled
+
+_LEAST_CONDENSED = 3  # unknowns inside a cell; with fewer, storing the element matrices costs more than it saves
+_SETTLED = 0.03  # the share of a solution's energy that two more steps may add when the iteration ends
+
+
+class Shifted:
+    """Attributes:
+    outer: What is left of the operator to invert: `whole`, condensed where that pays.
+    """
+
+    def __init__(self, discrete: Discrete, shift: complex) -> None:
+        self.whole, self.shift = discrete.stiffness.plus(-shift, discrete.mass), shift
+        self.outer: Operator | Condensed = self.whole
+        if discrete.numbering.counts[-1] >= _LEAST_CONDENSED and not discrete.couples_cells:
+            self.outer = Condensed(self.whole)
+
+    def solve(self, outer_inverse: Callable[[np.ndarray], np.ndarray], loads: np.ndarray) -> np.ndarray:
+        if isinstance(self.outer, Condensed):
+            return self.outer.extend(outer_inverse(self.outer.reduce(loads)), loads)
+        return outer_inverse(loads)
+
+    def is_definite(self) -> bool:
+        inner = isinstance(self.outer, Condensed) and np.any(np.linalg.eigvalsh(self.outer.inner_inverses) <= 0)
+        try:
+            return not self.whole.numbering.comm.allreduce(int(inner)) and not negative_eigenvalues(
+                assembled(self.outer)
+            )
+        except Singular:
+            return False
+
+
+class Inverse(Protocol):
+    """Of a `Shifted`'s outer operator, on `numbering`."""
+
+    numbering: Numbering
+
+    def __call__(self, loads: np.ndarray) -> np.ndarray: ...
+
+
+class Assembled:
+    """By a factorisation, or roughly by a cycle of algebraic multigrid."""
+
+    def __init__(self, shifted: Shifted, exact: bool = True) -> None:
+        self.numbering = shifted.outer.numbering
+        self._solver = (Factor if exact else AlgebraicCycle)(assembled(shifted.outer))
+
+    def __call__(self, loads: np.ndarray) -> np.ndarray:
+        return np.ascontiguousarray(self._solver.solve(loads))
+
+
+class TwoLevel:
+    """A lower degree's inverse, plus that of the block of each edge, face and cell."""
+
+    def __init__(self, shifted: Shifted, coarse: Inverse) -> None:
+        self.numbering, self._coarse = shifted.outer.numbering, coarse
+        self._inverses = {k: np.linalg.inv(blocks) for k, blocks in _entity_blocks(shifted.outer).items()}
+
+    def __call__(self, loads: np.ndarray) -> np.ndarray:
+        fine, coarse = self.numbering, self._coarse.numbering
+        solutions = fine.taken_from(coarse, self._coarse(coarse.taken_from(fine, loads)))
+        for dimension, inverses in self._inverses.items():
+            own = loads[fine.span(dimension)].reshape(*inverses.shape[:2], loads.shape[1])
+            product = inverses * own if inverses.shape[1] == 1 else inverses @ own
+            solutions[fine.span(dimension)] += product.reshape(-1, loads.shape[1])
+        return solutions
+
+
+def _entity_blocks(operator: Operator | Condensed) -> dict[int, np.ndarray]:
+    """The real parts of the diagonal blocks, for each dimension but the vertices'."""
+    numbering = operator.numbering
+    width, places = max(numbering.counts), numbering.places()
+    # Row r holds the entries between unknown r and the unknowns of its own entity.
+    sums = np.zeros((numbering.local + 1) * width)
+    for rows, columns, entries in operator.blocks():
+        if rows is columns and rows.shape[1] == len(numbering.cell_entities):
+            i, j = np.nonzero(numbering.cell_entities[:, None] == numbering.cell_entities)
+            np.add.at(sums, (rows[:, i] * np.int64(width) + places[rows[:, j]]).ravel(), entries[:, i, j].real.ravel())
+        else:
+            cell, i, j = np.nonzero((rows - places[rows])[:, :, None] == (columns - places[columns])[:, None])
+            np.add.at(sums, rows[cell, i] * np.int64(width) + places[columns[cell, j]], entries[cell, i, j].real)
+    owned = numbering.collect(sums.reshape(-1, width))
+    return {k: owned[numbering.span(k), :n].reshape(-1, n, n) for k, n in enumerate(numbering.counts) if k and n}
+
+
+def conjugate_gradients(
+    operator: Operator | Condensed, inverse: Inverse, loads: np.ndarray, negligible: np.ndarray, most_steps: int
+) -> np.ndarray | None:
+    """Steps for each column until its energy xᵀAx has settled; None if it does not settle.
+
+    Products have no conjugate, so a complex symmetric operator will do. Energies below `negligible` need not settle.
+    """
+    comm, residuals = operator.numbering.comm, loads.astype(np.result_type(operator.dtype, loads))
+    directions, solutions, gains = inverse(residuals), np.zeros_like(residuals), []
+    products = column_products(comm, residuals, directions)
+    for step in range(1, most_steps + 1):
+        images = operator @ directions
+        lengths = _ratio(products, column_products(comm, directions, images))
+        residuals -= np.multiply(images, lengths, out=images)
+        solutions += np.multiply(directions, lengths, out=images)
+        gains.append(np.abs(lengths * products))
+        if step > 2 and np.all(gains[-1] + gains[-2] <= _SETTLED * np.sum(gains, axis=0) + negligible):
+            return solutions
+        del images
+        smoothed = inverse(residuals)
+        products, earlier = column_products(comm, residuals, smoothed), products
+        directions *= _ratio(products, earlier)
+        directions += smoothed
+        del smoothed
+    return None
+
+
+def _ratio(numerator: np.ndarray, denominator: np.ndarray) -> np.ndarray:
+    return numerator / np.where(denominator == 0, 1, denominator)

@@ -1,0 +1,174 @@
+"""The unknowns of hierarchical elements, and how ranks share them."""
+
+from collections.abc import Iterator
+from copy import copy
+from functools import cached_property
+
+import basix
+import numpy as np
+from dolfinx import common, la
+
+from stekfem._collective import count_before
+from stekfem._meshes.domain import Domain, cell_entities, global_numbers, owned_cells, shared_sum
+from stekfem._meshes.simplices import cell_type
+
+_TAG = 7103  # of the messages by which an index map finds its neighbours
+
+
+class Cells:
+    """A domain's cells with their vertices in ascending global order. Collective.
+
+    Attributes:
+        order: Which of DOLFINx's vertices each of them is, as (cells, d + 1).
+        entities: For each dimension, the local numbers of each cell's entities.
+        free: For each dimension, a mask of the entities that lie on no fixed facet.
+    """
+
+    def __init__(self, domain: Domain, fixed: np.ndarray) -> None:
+        """`fixed` is a mask (cells, d + 1) of the facets on which functions vanish."""
+        self.domain, self.comm, self.dimension = domain, domain.outline.comm, domain.topology.dim
+        self.owned = owned_cells(domain)
+        numbers = global_numbers(domain.topology.index_map(0))[cell_entities(domain, 0)]
+        self.order = np.argsort(numbers, axis=1).astype(np.int8)
+        fixed, bits = np.take_along_axis(fixed, self.order, axis=1), 1 << self.order
+        self.entities, self.free = [], []
+        for dimension, group in enumerate(basix.topology(cell_type(self.dimension))[:-1]):
+            by_vertices = np.zeros(16, np.int8)
+            by_vertices[(1 << np.array(group)).sum(axis=1)] = range(len(group))
+            local = by_vertices[bits[:, group].sum(axis=2, dtype=np.int8)]
+            self.entities.append(np.take_along_axis(cell_entities(domain, dimension), local, axis=1))
+            index_map = domain.topology.index_map(dimension)
+            marks = np.zeros(index_map.size_local + index_map.num_ghosts)
+            for facet in range(self.dimension + 1):
+                marks[self.entities[-1][fixed[:, facet]][:, [facet not in entity for entity in group]]] = 1
+            self.free.append(shared_sum(index_map, marks) == 0)
+        self.entities.append(np.arange(len(numbers), dtype=np.int32)[:, None])
+        self.free.append(np.ones(len(numbers), bool))
+
+    def unconstrained(self) -> "Cells":
+        twin = copy(self)
+        twin.free = [np.ones_like(free) for free in self.free]
+        return twin
+
+    def by_order(self, cells: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Each order of vertices that occurs, with its positions in `cells`."""
+        keys = self.order[cells].astype(np.int32) @ 4 ** np.arange(self.dimension + 1)
+        for key in np.unique(keys):
+            alike = np.flatnonzero(keys == key)
+            yield self.order[cells[alike[0]]], alike
+
+
+class Numbering:
+    """So many unknowns on each free vertex, edge, face and cell. All methods are collective.
+
+    A block has a row for each owned unknown. A local block goes on with the ghosts, and ends with a row of zeros,
+    which stands for all fixed functions.
+
+    Attributes:
+        entity_counts: The owned free entities of each dimension. Their unknowns follow each other.
+        numbers: The global number of each local unknown.
+    """
+
+    def __init__(self, cells: Cells, counts: tuple[int, ...]) -> None:
+        self.cells, self.counts, self.comm = cells, counts, cells.comm
+        maps = [cells.domain.topology.index_map(dimension) for dimension in range(len(counts))]
+        owned = [np.flatnonzero(free[: own.size_local]) for free, own in zip(cells.free, maps, strict=True)]
+        self.entity_counts = [len(entities) for entities in owned]
+        self._offsets = np.append(0, np.cumsum(np.multiply(self.entity_counts, counts)))
+        self.owned = self.local = int(self._offsets[-1])
+        self.size, first = self.comm.allreduce(self.owned), count_before(self.comm, self.owned)
+        self._starts, ghosts, owners = [], [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
+        for free, index_map, own, offset, count in zip(cells.free, maps, owned, self._offsets, counts, strict=False):
+            starts = np.zeros(len(free), np.int32)
+            starts[own] = offset + count * np.arange(len(own))
+            if self.comm.size > 1 and count:
+                told = shared_sum(
+                    index_map, (first + starts.astype(float)) * (np.arange(len(free)) < index_map.size_local)
+                )
+                foreign = np.flatnonzero(free[index_map.size_local :])
+                ghosts.append((told[index_map.size_local + foreign, None].astype(np.int64) + np.arange(count)).ravel())
+                owners.append(np.repeat(index_map.owners[foreign], count))
+                starts[index_map.size_local + foreign] = self.local + count * np.arange(len(foreign))
+                self.local += count * len(foreign)
+            self._starts.append(starts)
+        self._ghosts, self._owners, self._first = np.concatenate(ghosts), np.concatenate(owners), first
+        self._vectors: dict[tuple, la.Vector] = {}
+
+    @property
+    def numbers(self) -> np.ndarray:
+        return np.concatenate([self._first + np.arange(self.owned), self._ghosts])
+
+    def dofs(self, cells: np.ndarray) -> np.ndarray:
+        """The row in a local block of each function of these cells. Not collective."""
+        columns = []
+        for entities, free, starts, count in zip(
+            self.cells.entities, self.cells.free, self._starts, self.counts, strict=True
+        ):
+            own = entities[cells, :, None]
+            rows = np.where(free[own], starts[own] + np.arange(count, dtype=np.int32), np.int32(self.local))
+            columns.append(rows.reshape(len(cells), own.shape[1] * count))
+        return np.hstack(columns)
+
+    @cached_property
+    def cell_entities(self) -> np.ndarray:
+        """Which of a cell's entities each of its functions belongs to."""
+        counts = np.repeat(self.counts, [entities.shape[1] for entities in self.cells.entities])
+        return np.repeat(np.arange(len(counts)), counts)
+
+    def places(self) -> np.ndarray:
+        """For each row of a local block, its place among those of its entity. Not collective."""
+        places = np.zeros(self.local + 1, np.int32)
+        for starts, free, count in zip(self._starts, self.cells.free, self.counts, strict=True):
+            places[starts[free, None] + np.arange(count)] = np.arange(count)
+        return places
+
+    def span(self, dimension: int) -> slice:
+        """The rows of the entities of a dimension."""
+        return slice(self._offsets[dimension], self._offsets[dimension + 1])
+
+    def taken_from(self, other: "Numbering", block: np.ndarray) -> np.ndarray:
+        """A block of another degree, with the unknowns that both have. Not collective."""
+        common = np.minimum(self.counts, other.counts).tolist()
+        taken = np.zeros((self.owned, block.shape[1]), block.dtype)
+        for k, (entities, count) in enumerate(zip(self.entity_counts, common, strict=True)):
+            source = block[other.span(k)].reshape(entities, other.counts[k], block.shape[1])
+            taken[self.span(k)].reshape(entities, self.counts[k], block.shape[1])[:, :count] = source[:, :count]
+        return taken
+
+    def spread(self, block: np.ndarray) -> np.ndarray:
+        """The local block."""
+        local = np.empty((self.local + 1, block.shape[1]), block.dtype)
+        local[: self.owned], local[-1] = block, 0
+        if self.comm.size > 1:
+            vector, shared = self._vector(block)
+            shared[: len(self._shared)] = block[self._shared]
+            vector.scatter_forward()
+            local[self.owned : -1] = shared[len(self._shared) :]
+        return local
+
+    def collect(self, local: np.ndarray) -> np.ndarray:
+        """The transpose of `spread`, which overwrites the local block."""
+        if self.comm.size > 1:
+            vector, shared = self._vector(local)
+            shared[: len(self._shared)], shared[len(self._shared) :] = 0, local[self.owned : -1]
+            vector.scatter_reverse(la.InsertMode.add)
+            local[self._shared] += shared[: len(self._shared)]
+        return local[: self.owned]
+
+    @cached_property
+    def _interface(self) -> common.IndexMap:
+        """Of the shared unknowns alone, so that an exchange touches nothing else."""
+        asked = self.comm.alltoall([self._ghosts[self._owners == rank] for rank in range(self.comm.size)])
+        shared = np.unique(np.concatenate(asked))
+        first = count_before(self.comm, len(shared))
+        answers = self.comm.alltoall([first + np.searchsorted(shared, numbers) for numbers in asked])
+        ghosts = np.empty_like(self._ghosts)
+        ghosts[np.argsort(self._owners, kind="stable")] = np.concatenate(answers)
+        self._shared = shared - self._first
+        return common.IndexMap(self.comm, len(shared), ghosts, self._owners, _TAG)
+
+    def _vector(self, block: np.ndarray) -> tuple[la.Vector, np.ndarray]:
+        key = block.shape[1], block.dtype
+        if key not in self._vectors:
+            self._vectors = {key: la.vector(self._interface, *key)}
+        return self._vectors[key], self._vectors[key].array.reshape(-1, block.shape[1])

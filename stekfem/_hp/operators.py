@@ -1,0 +1,237 @@
+"""Sums of element matrices: applied to blocks, condensed, or assembled for PETSc."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from petsc4py import PETSc
+from scipy import sparse
+
+from stekfem._algebra.matrices import Matrix
+from stekfem._hp.numbering import Numbering
+from stekfem._hp.terms import Term
+
+type Blocks = tuple[np.ndarray, np.ndarray, np.ndarray]  # the local rows, the columns and the entries of matrices
+
+_ENTRIES_AT_ONCE = 400_000  # of element matrices, so that they stay in the processor's cache
+_ENTRIES_IN_A_SUM = 8_000_000  # the indices of a sparse sum take 12 bytes for each
+
+
+class Scatter:
+    """Moves values between a local block and the functions of some cells, (cells, functions, vectors)."""
+
+    def __init__(self, dofs: np.ndarray, scratch: np.ndarray) -> None:
+        # Distinct rows without a sort: of equal ones, the last that was written stays.
+        self._shape, flat, positions = dofs.shape, dofs.ravel(), np.arange(dofs.size, dtype=np.int32)
+        scratch[flat] = positions
+        self._rows = flat[scratch[flat] == positions]
+        scratch[self._rows] = positions[: len(self._rows)]
+        ones, offsets = _ones(dofs.size)
+        self._sum = sparse.csc_array((ones, scratch[flat], offsets), shape=(len(self._rows), dofs.size))
+
+    @property
+    def dofs(self) -> np.ndarray:
+        return self._rows[self._sum.indices].reshape(self._shape)
+
+    def take(self, local: np.ndarray) -> np.ndarray:
+        return local.take(self.dofs, axis=0)
+
+    def add(self, local: np.ndarray, values: np.ndarray) -> None:
+        local[self._rows] += self._sum @ values.reshape(-1, values.shape[2])
+
+
+@lru_cache(maxsize=16)
+def _ones(size: int) -> tuple[np.ndarray, np.ndarray]:
+    return np.ones(size), np.arange(size + 1, dtype=np.int32)
+
+
+class Operator:
+    """A sum of terms on a numbering. It is never assembled unless asked. All methods are collective."""
+
+    def __init__(
+        self, terms: list[Term], numbering: Numbering, dtype: np.dtype, scatters: list[Scatter] | None = None
+    ) -> None:
+        self.terms, self.numbering, self.dtype = terms, numbering, dtype
+        scratch = np.empty(numbering.local + 1, np.int32)
+        self.scatters = scatters or [Scatter(np.hstack(self._dofs(term)), scratch) for term in terms]
+
+    def _dofs(self, term: Term) -> list[np.ndarray]:
+        sides = zip(term.cells.T, term.tables, strict=True)
+        return [self.numbering.dofs(cells)[:, table.columns] for cells, table in sides]
+
+    def plus(self, factor: complex, other: "Operator") -> "Operator":
+        if factor == 0:
+            return self
+        terms = self.terms + [term.scaled(factor) for term in other.terms]
+        return Operator(terms, self.numbering, np.result_type(self.dtype, factor), self.scatters + other.scatters)
+
+    def __matmul__(self, block: np.ndarray) -> np.ndarray:
+        return self.times(block)
+
+    def times(self, block: np.ndarray, exact: bool = False) -> np.ndarray:
+        local = self.numbering.spread(block)
+        image = np.zeros(local.shape, np.result_type(self.dtype, block))
+        for term, scatter in zip(self.terms, self.scatters, strict=True):
+            scatter.add(image, term.times(scatter.take(local), exact))
+        return self.numbering.collect(image)
+
+    def energies(self, block: np.ndarray, transform: np.ndarray | None = None) -> np.ndarray:
+        """On each owned cell, those of the cell terms without cancellation, after a map of each cell's functions."""
+        local, energies = self.numbering.spread(block), np.zeros((self.numbering.cells.owned, block.shape[1]))
+        for term, scatter in zip(self.terms, self.scatters, strict=True):
+            if term.inside:
+                values = scatter.take(local) if transform is None else transform @ scatter.take(local)
+                energies[term.cells[:, 0]] += np.abs(
+                    np.einsum("cim,cim->cm", values.conj(), term.absolute().times(values))
+                )
+        return energies
+
+    def blocks(self) -> Iterator[Blocks]:
+        """Not collective."""
+        for term, scatter in zip(self.terms, self.scatters, strict=True):
+            sides = np.split(scatter.dofs, len(term.tables), axis=1)
+            for row, rows in enumerate(sides):
+                yield rows, rows, term.blocks(row, row)
+            if len(sides) == 2:
+                coupling = term.blocks(0, 1)
+                yield sides[0], sides[1], coupling
+                yield sides[1], sides[0], coupling.swapaxes(1, 2)
+
+    def on_rows(self, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        """The operator on blocks of these owned rows, outside which it must vanish."""
+        if self.numbering.comm.size == 1:
+            return _local_sum(self)[rows][:, rows].__matmul__
+        return assembled(self).restricted(rows, rows).__matmul__
+
+    def support(self) -> np.ndarray:
+        """The owned unknowns with a diagonal entry."""
+        diagonal = np.zeros((self.numbering.local + 1, 1))
+        for term, scatter in zip(self.terms, self.scatters, strict=True):
+            scatter.add(diagonal, np.hstack([term.diagonals(side) for side in range(len(term.tables))])[..., None])
+        return np.flatnonzero(self.numbering.collect(diagonal)[:, 0] > 0)
+
+
+class Condensed:
+    """An operator without terms between cells, with the unknowns inside each cell eliminated. Collective.
+
+    Attributes:
+        numbering: Of the remaining unknowns. They come first in the whole numbering too.
+    """
+
+    def __init__(self, whole: Operator) -> None:
+        cells, counts = whole.numbering.cells, whole.numbering.counts
+        self.numbering, self.dtype = Numbering(cells, (*counts[:-1], 0)), whole.dtype
+        dofs = self.numbering.dofs(np.arange(cells.owned))
+        outer, size = dofs.shape[1], dofs.shape[1] + counts[-1]
+        at_once, scratch = max(_ENTRIES_AT_ONCE // size**2, 4), np.empty(self.numbering.local + 1, np.int32)
+        self._parts = [slice(start, start + at_once) for start in range(0, cells.owned, at_once)]
+        self.scatters = [Scatter(dofs[part], scratch) for part in self._parts]
+        # Each cell's matrix becomes [[S, ·], [K⁻¹ C, K⁻¹]], with K its inner block and S = A − Cᵀ K⁻¹ C.
+        matrices = np.zeros((cells.owned, size, size), whole.dtype)
+        for term in whole.terms:
+            own, columns = term.cells[:, 0], term.tables[0].columns
+            if isinstance(columns, np.ndarray):
+                matrices[own[:, None, None], columns[:, None], columns] += term.blocks()
+            else:
+                matrices[slice(own[0], own[-1] + 1) if np.all(np.diff(own) == 1) else own] += term.blocks()
+        for matrix in (matrices[part] for part in self._parts):
+            matrix[:, outer:, outer:] = np.linalg.inv(matrix[:, outer:, outer:])
+            matrix[:, outer:, :outer] = matrix[:, outer:, outer:] @ matrix[:, outer:, :outer]
+            matrix[:, :outer, :outer] -= matrix[:, :outer, outer:] @ matrix[:, outer:, :outer]
+        self._schur, self._lifts = matrices[:, :outer, :outer], matrices[:, outer:, :outer]
+        self.inner_inverses = matrices[:, outer:, outer:]
+
+    def __matmul__(self, block: np.ndarray) -> np.ndarray:
+        local = self.numbering.spread(block)
+        image = np.zeros(local.shape, np.result_type(self.dtype, block))
+        for part, scatter in zip(self._parts, self.scatters, strict=True):
+            scatter.add(image, self._schur[part] @ scatter.take(local))
+        return self.numbering.collect(image)
+
+    def blocks(self) -> Iterator[Blocks]:
+        for part, scatter in zip(self._parts, self.scatters, strict=True):
+            dofs = scatter.dofs
+            yield dofs, dofs, self._schur[part]
+
+    def _inner(self, block: np.ndarray) -> np.ndarray:
+        return block[self.numbering.owned :].reshape(*self._lifts.shape[:2], block.shape[1])
+
+    def reduce(self, loads: np.ndarray) -> np.ndarray:
+        """The loads of the condensed system."""
+        image = np.zeros((self.numbering.local + 1, loads.shape[1]), np.result_type(self.dtype, loads))
+        for part, scatter in zip(self._parts, self.scatters, strict=True):
+            scatter.add(image, self._lifts[part].swapaxes(1, 2) @ self._inner(loads)[part])
+        return loads[: self.numbering.owned] - self.numbering.collect(image)
+
+    def extend(self, solutions: np.ndarray, loads: np.ndarray) -> np.ndarray:
+        """The whole solutions, from those of the condensed system."""
+        local, inner = (
+            self.numbering.spread(solutions),
+            (self.inner_inverses @ self._inner(loads)).astype(solutions.dtype, copy=False),
+        )
+        for part, scatter in zip(self._parts, self.scatters, strict=True):
+            inner[part] -= self._lifts[part] @ scatter.take(local)
+        return np.vstack([solutions, inner.reshape(-1, solutions.shape[1])])
+
+
+def assembled(operator: Operator | Condensed) -> Matrix:
+    """Collective."""
+    numbering = operator.numbering
+    comm, local = numbering.comm, _local_sum(operator)
+    if comm.size > 1:  # rows of ghosts go to their owners
+        numbers, entries = numbering.numbers, local.tocoo()
+        starts = np.append(0, np.cumsum(comm.allgather(numbering.owned)))
+        rows, columns = numbers[entries.row], numbers[entries.col]
+        owners = np.searchsorted(starts, rows, side="right") - 1
+        mail = comm.alltoall(
+            [(rows[own := owners == rank], columns[own], entries.data[own]) for rank in range(comm.size)]
+        )
+        rows, columns, values = map(np.concatenate, zip(*mail, strict=True))
+        local = sparse.csr_array((values, (rows - starts[comm.rank], columns)), shape=(numbering.owned, numbering.size))
+    local.sort_indices()
+    matrix = Matrix.from_csr(comm, numbering.owned, local.indptr, local.indices, local.data)
+    matrix.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
+    return replace(matrix, solid=numbering.cells.dimension == 3)
+
+
+def _local_sum(operator: Operator | Condensed) -> sparse.csr_array:
+    size = operator.numbering.local + 1
+    sums = [_summed(batch, size) for batch in _batches(operator.blocks())] or [
+        sparse.csr_array((size, size), dtype=operator.dtype)
+    ]
+    while len(sums) > 1:
+        sums = [*sums[2:], sums[0] + sums[1]]
+    return sums.pop()[:-1, :-1]
+
+
+def _batches(blocks: Iterable[Blocks]) -> Iterator[list[Blocks]]:
+    batch: list[Blocks] = []
+    for each in blocks:
+        batch.append(each)
+        if sum(entries.size for *_, entries in batch) > _ENTRIES_IN_A_SUM:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
+
+
+def _summed(batch: list[Blocks], size: int) -> sparse.csr_array:
+    """All rows of all blocks are stacked, and a product adds those that belong together. That needs no sort."""
+    targets = np.concatenate([rows.ravel() for rows, *_ in batch])
+    lengths = np.concatenate([np.full(rows.size, columns.shape[1], np.int32) for rows, columns, _ in batch])
+    offsets = np.append(np.int32(0), np.cumsum(lengths, dtype=np.int32))
+    indices, values = (
+        np.empty(offsets[-1], np.int32),
+        np.empty(offsets[-1], np.result_type(*{x.dtype for *_, x in batch})),
+    )
+    start = 0
+    for _, columns, entries in batch:
+        indices[start : start + entries.size].reshape(entries.shape)[:] = columns[:, None]
+        values[start : start + entries.size].reshape(entries.shape)[:] = entries
+        start += entries.size
+    stacked = sparse.csr_array((values, indices, offsets), shape=(len(targets), size))
+    adding = sparse.csc_array(
+        (np.ones(len(targets)), targets, np.arange(len(targets) + 1, dtype=np.int32)), shape=(size, len(targets))
+    )
+    return adding.tocsr() @ stacked

@@ -1,0 +1,205 @@
+"""Element matrices. Each is Σ Φᵀ W Φ over quadrature points, with Φ the reference derivatives of the basis.
+
+Where W is the same at all points, the matrices of all cells are one product of W with a few reference matrices.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from stekfem._errors import InputError
+from stekfem._hp import basis
+from stekfem._hp.integrals import Integral
+from stekfem._hp.integrands import Uncovered, evaluate
+from stekfem._hp.sites import Geometry
+
+_ENTRIES_AT_ONCE = 400_000  # of element matrices, so that they stay in the processor's cache
+_MOST_KEPT = 1e8  # entries of matrices that take a quadrature to make
+_EXTRA_QUADRATURE = 3  # degrees beyond the product of two basis functions, for what varies in a cell
+
+
+@dataclass(frozen=True)
+class Table:
+    """Attributes:
+    values: As (jets, points, functions), times the roots of the quadrature weights.
+    columns: Which functions of a cell these are.
+    orders: Of the derivatives.
+    """
+
+    values: np.ndarray
+    columns: np.ndarray | slice
+    orders: tuple[int, ...]
+
+    @cached_property
+    def by_point(self) -> np.ndarray:
+        """As (points, jets, functions)."""
+        return np.ascontiguousarray(self.values.swapaxes(0, 1))
+
+    @cached_property
+    def pairs(self) -> tuple[np.ndarray, ...]:
+        return np.triu_indices(len(self.values))
+
+    @cached_property
+    def references(self) -> np.ndarray:
+        """Φᵢᵀ Φⱼ + Φⱼᵀ Φᵢ for each of `pairs`, and half of that where i = j."""
+        first, second = self.pairs
+        products = self.values[first].transpose(0, 2, 1) @ self.values[second]
+        products = (products + products.transpose(0, 2, 1)) / (1 + (first == second))[:, None, None]
+        return products.reshape(len(first), -1)
+
+
+@dataclass(frozen=True)
+class Term:
+    """A symmetric integral over some cells or facets.
+
+    Attributes:
+        cells: As (entities, sides).
+        weights: W, as (entities, points or 1, jets of all sides, the same).
+        inside: Whether the entities are cells.
+        matrices: Those of a term with one side, if they are kept.
+    """
+
+    cells: np.ndarray
+    tables: tuple[Table, ...]
+    weights: np.ndarray
+    inside: bool
+    matrices: np.ndarray | None = None
+
+    @property
+    def uniform(self) -> bool:
+        """Whether its matrices are mixtures of reference matrices."""
+        return self.weights.shape[1] == 1 and len(self.tables) == 1
+
+    def scaled(self, factor: complex) -> "Term":
+        return replace(
+            self, weights=factor * self.weights, matrices=None if self.matrices is None else factor * self.matrices
+        )
+
+    def absolute(self) -> "Term":
+        """A semidefinite term of the same size, in which values and derivatives cannot cancel."""
+        weights = np.abs(self.weights) * np.sign(self.weights.real)
+        if self.tables[0].orders[0] == 0:
+            weights[..., 0, 1:] = weights[..., 1:, 0] = 0
+            weights[..., 0, 0] = np.abs(self.weights[..., 0, 0])
+        return self if np.array_equal(weights, self.weights) else replace(self, weights=weights, matrices=None)
+
+    def blocks(self, row: int = 0, column: int = 0) -> np.ndarray:
+        """The matrices between the functions of two sides."""
+        if self.matrices is not None:
+            return self.matrices
+        left, right = self.tables[row].values, self.tables[column].values
+        jets, points, size = right.shape
+        if self.uniform:
+            mixtures = self.weights[:, 0, self.tables[0].pairs[0], self.tables[0].pairs[1]]
+            used = np.flatnonzero(mixtures.any(axis=0))
+            references = self.tables[0].references
+            return (mixtures[:, used] @ (references if len(used) == len(references) else references[used])).reshape(
+                -1, size, size
+            )
+        weights = self.weights[..., row * jets : (row + 1) * jets, column * jets : (column + 1) * jets]
+        if weights.shape[1] == 1:
+            weighted = weights.reshape(-1, jets) @ right.reshape(jets, -1)
+        else:
+            weighted, left = weights @ self.tables[column].by_point, self.tables[row].by_point
+        return left.reshape(jets * points, -1).T @ weighted.reshape(len(weights), jets * points, size)
+
+    def diagonals(self, side: int) -> np.ndarray:
+        """About the moduli of the matrices' diagonals, and zero exactly where these are."""
+        squares = (self.tables[side].values ** 2).sum(axis=1)
+        sizes = np.abs(np.einsum("epjj->epj", self.weights)).mean(axis=1)
+        return sizes[:, side * len(squares) : (side + 1) * len(squares)] @ squares
+
+    def times(self, local: np.ndarray, exact: bool = False) -> np.ndarray:
+        """The matrices times (entities, functions of all sides, vectors).
+
+        With `exact` the derivatives are formed first. Large entries then meet no constants, and their rounding
+        enters an energy only squared.
+        """
+        if (self.uniform or self.matrices is not None) and not exact:
+            return self.blocks() @ local
+        entities, count, sides = len(local), local.shape[2], len(self.tables)
+        (jets, points, size), varies = self.tables[0].values.shape, self.weights.shape[1] > 1
+        flat = [(table.by_point if varies else table.values).reshape(-1, size) for table in self.tables]
+        shape = (entities, points, jets, count) if varies else (entities, 1, jets, points * count)
+        parts = [(table @ local[:, side * size : (side + 1) * size]).reshape(shape) for side, table in enumerate(flat)]
+        fluxes = np.split(self.weights @ (np.concatenate(parts, axis=2) if sides > 1 else parts[0]), sides, axis=2)
+        images = [table.T @ flux.reshape(entities, -1, count) for table, flux in zip(flat, fluxes, strict=True)]
+        return np.hstack(images) if sides > 1 else images[0]
+
+
+def terms_of(integrals: list[Integral], geometry: Geometry, degree: int, dtype: np.dtype) -> list[Term]:
+    """Not collective."""
+    tables: dict[tuple, Table] = {}
+    terms = [term for each in integrals if len(each.cells) for term in _terms(each, geometry, degree, tables)]
+    terms = terms if dtype.kind == "c" else [replace(term, weights=term.weights.real) for term in terms]
+    dear = [not term.uniform and len(term.tables) == 1 for term in terms]
+    if sum(len(term.cells) * term.tables[0].values.shape[2] ** 2 for term in compress(terms, dear)) > _MOST_KEPT:
+        return terms
+    return [replace(term, matrices=term.blocks()) if keep else term for term, keep in zip(terms, dear, strict=True)]
+
+
+def _terms(integral: Integral, geometry: Geometry, degree: int, tables: dict[tuple, Table]) -> Iterator[Term]:
+    dimension, probe = geometry.cells.dimension, integral.probe(geometry)
+    used = {len(slot[1]) for slots in probe for slot in slots if slot}
+    varies = any(np.ndim(factor) and factor.shape[1] > 1 for factor in probe.values())
+    bent = geometry.bent[integral.cells].any(axis=1)
+    for curved in (False, True):
+        if not used or not len(rows := np.flatnonzero(bent == curved)):
+            continue
+        orders = tuple(sorted(used | ({1} if curved and 2 in used else set())))
+        rule = 2 * degree + _EXTRA_QUADRATURE if curved or varies else 2 * (degree - min(orders))
+        by_moments = integral.facets[0] is None and not (curved or varies)
+        points, weights = basis.quadrature(integral.dimension(geometry), 1 if by_moments else rule)
+        for sites in integral.sites(geometry, rows[:0], points):
+            if (key := (sites.facet, orders, len(points), by_moments)) not in tables:
+                values = (
+                    basis.moments(dimension, degree, orders)
+                    if by_moments
+                    else _tabulated(degree, sites.points, weights, orders)
+                )
+                columns = (
+                    basis.on_facet(dimension, degree, sites.facet)
+                    if sites.facet is not None and orders == (0,)
+                    else slice(None)
+                )
+                tables[key] = Table(np.ascontiguousarray(values[..., columns]), columns, orders)
+        own = tuple(tables[facet, orders, len(points), by_moments] for facet in integral.facets)
+        at_once = max(_ENTRIES_AT_ONCE // own[0].values[0, 0].size ** 2, 8)
+        batch = at_once * (1 if curved or varies else max(4096 // at_once, 1))
+        for start in range(0, len(rows), batch):
+            chosen = rows[start : start + batch]
+            cells, matrices = integral.cells[chosen], _weights(integral, geometry, chosen, points, orders)
+            for part in (slice(first, first + at_once) for first in range(0, len(chosen), at_once)):
+                yield Term(cells[part], own, matrices[part], integral.facets[0] is None)
+
+
+def _tabulated(degree: int, points: np.ndarray, weights: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
+    return np.sqrt(weights)[:, None] * basis.tabulate(degree, points, orders)
+
+
+def _weights(
+    integral: Integral, geometry: Geometry, rows: np.ndarray, points: np.ndarray, orders: tuple[int, ...]
+) -> np.ndarray:
+    sides, jets = integral.sites(geometry, rows, points), basis.jets_of(geometry.cells.dimension, orders)
+    factors, scale = evaluate(integral.integrand, sides), sides[0].scale
+    rules = [sites.chain_rule(orders) for sites in sides]
+    shape = np.broadcast_shapes(*(np.shape(x) for x in factors.values()), *(rule.shape[:2] for rule in rules))
+    places = {(side, jet): side * len(jets) + k for side in range(len(sides)) for k, jet in enumerate(jets)}
+    physical = np.zeros((*shape, len(places), len(places)), np.result_type(float, *factors.values()))
+    for (test, trial), factor in factors.items():
+        assert test and trial
+        physical[..., places[test], places[trial]] = factor * scale
+    if not np.isfinite(physical).all():
+        raise InputError("a coefficient is not finite everywhere in the domain")
+    if np.any(
+        np.abs(physical - physical.swapaxes(2, 3)).sum(axis=(1, 2, 3)) > 1e-12 * np.abs(physical).sum(axis=(1, 2, 3))
+    ):
+        raise Uncovered  # its symmetry, if it has any, takes an integration by parts
+    rule = np.zeros((*max(rule.shape[:2] for rule in rules), len(places), len(places)))
+    for side, own in enumerate(rules):
+        block = slice(side * len(jets), (side + 1) * len(jets))
+        rule[..., block, block] = own
+    return rule.swapaxes(2, 3) @ physical @ rule

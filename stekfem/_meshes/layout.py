@@ -1,0 +1,195 @@
+"""A mesh of plump cells, and the layers to cut in it. Bisection would spoil thin cells, so they are cut afresh."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from mpi4py import MPI
+
+import numpy as np
+
+from stekfem._meshes.ancestry import Ancestry
+from stekfem._meshes.domain import (
+    Domain,
+    cell_entities,
+    cell_vertices,
+    diameters,
+    on_boundary,
+    owned_cells,
+    shared_max,
+    shared_sum,
+)
+from stekfem._meshes.layers import RATIOS, layered
+from stekfem._meshes.refinement import longest_edges, refine_edges
+from stekfem._meshes.simplices import EDGE_ENDS
+
+POINTS, EDGES, BOUNDARY = range(3)  # what layers thin towards, in the order in which they are cut
+_WIDEST = np.radians(75)  # at a singular point; a wider cell's far side comes too close to it
+
+
+@dataclass(frozen=True)
+class Graded:
+    """A layout's mesh. Arrays have a number for each owned cell.
+
+    Attributes:
+        exponents: Of the strongest singular point, or in a solid edge, that the cell touches; 0 if it touches none.
+        reaches: The size of the innermost layer there, or of the cells if there is no layer.
+        cut: Whether there is a layer.
+        room: How many more the coordinates allow.
+    """
+
+    layout: "Layout"
+    domain: Domain
+    ancestries: list[Ancestry]
+    exponents: np.ndarray
+    reaches: np.ndarray
+    cut: np.ndarray
+    room: np.ndarray
+
+    def on_base(self, values: np.ndarray) -> np.ndarray:
+        """For each owned cell of the base, the sum over its pieces. Collective."""
+        for ancestry in reversed(self.ancestries):
+            values = ancestry.gathered(values)[: ancestry.owned_parents]
+        return values
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All methods are collective.
+
+    Attributes:
+        base: With the exponents of its corners or edges.
+        fineness: For each owned cell and each kind of layer, one over the size wanted for the innermost; 0 for none.
+        thinnest: For each kind, the least size that round-off allows.
+    """
+
+    base: Domain
+    fineness: np.ndarray
+    thinnest: np.ndarray
+
+    def halved(self, edges: np.ndarray) -> tuple["Layout", Ancestry]:
+        base, ancestry = refine_edges(self.base, edges)
+        return Layout(base, ancestry.fetch_owned(self.fineness), self.thinnest), ancestry
+
+    def bisected(self, counts: np.ndarray) -> "Layout":
+        """Cut each owned cell so often across its longest edge."""
+        layout, comm = self, self.base.comm
+        while comm.allreduce(bool(counts.any()), MPI.LOR):
+            sizes = _volumes(layout.base)
+            layout, ancestry = layout.halved(longest_edges(layout.base, np.flatnonzero(counts)))
+            # Conformity may have cut a cell more than once.
+            done = np.round(np.log2(ancestry.fetch_owned(sizes) / _volumes(layout.base)))
+            counts = (ancestry.fetch_owned(counts) - done).clip(min=0)
+        return layout
+
+    def halved_until(self, coarse: Callable[["Layout"], np.ndarray], most_passes: int = 100) -> "Layout":
+        """Halve the edges that a function names, until it names none."""
+        layout = self
+        for _ in range(most_passes):
+            if not layout.base.comm.allreduce(len(edges := coarse(layout))):
+                break
+            layout = layout.halved(edges)[0]
+        return layout
+
+    def graded(self) -> Graded:
+        # Layers would thin towards an edge between two of their vertices too.
+        layout = self.halved_until(_chords, most_passes=4)
+        domain, fineness, ancestries = layout.base, layout.fineness, []
+        comm = domain.comm
+        dimension = domain.topology.dim
+        innermost = np.zeros(cell_entities(domain, 0).shape)  # at the singular vertices; negative without a layer
+        for kind in (POINTS, EDGES, BOUNDARY):
+            if kind != singular_kind(domain) and not _any(domain, fineness[:, kind]):
+                continue
+            cuts, sizes = _cuts(domain, fineness, kind, self.thinnest[kind])
+            if kind == singular_kind(domain):
+                innermost = np.where(cuts, sizes, -sizes)[cell_entities(domain, 0)]
+            if comm.allreduce(bool(cuts.any()), MPI.LOR):
+                domain, ancestry = layered(domain, cuts)
+                fineness, innermost = ancestry.fetch_owned(fineness), ancestry.on_entities(innermost, dimension)
+                ancestries.append(ancestry)
+        strengths = _strengths(domain, singular_kind(domain))[cell_entities(domain, 0)[: len(fineness)]]
+        picked, exponents = (np.arange(len(fineness)), strengths.argmax(axis=1)), strongest(domain)
+        reaches = np.abs(innermost[picked])
+        room = np.log((reaches / self.thinnest[singular_kind(domain)]).clip(min=1)) // -np.log(RATIOS[dimension])
+        return Graded(layout, domain, ancestries, exponents, reaches, innermost[picked] > 0, room)
+
+
+def singular_kind(domain: Domain) -> int:
+    """What the exponents of a domain belong to."""
+    return POINTS if domain.topology.dim == 2 else EDGES
+
+
+def _any(domain: Domain, values: np.ndarray) -> bool:
+    return domain.comm.allreduce(bool(values.any()), MPI.LOR)
+
+
+def _volumes(domain: Domain) -> np.ndarray:
+    vertices = cell_vertices(domain, slice(owned_cells(domain)))
+    return np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1]))
+
+
+def _strengths(domain: Domain, kind: int) -> np.ndarray:
+    """For each local vertex 1 / α of the strongest singularity there, or 1 at a solid's corners or on the boundary."""
+    vertex_map, vertices, dimension = domain.topology.index_map(0), cell_entities(domain, 0), domain.topology.dim
+    if kind == BOUNDARY:
+        outer = on_boundary(domain)
+        return shared_max(vertex_map, vertices[outer.sum(axis=1, keepdims=True) > outer], np.ones(1))
+    assert domain.data.exponents is not None
+    cells, hinges = np.nonzero(domain.data.exponents)
+    strengths = 1 / domain.data.exponents[cells, hinges]
+    if dimension == 2:
+        return shared_max(vertex_map, vertices[cells, hinges], strengths)
+    along = shared_max(vertex_map, vertices[cells[:, None], EDGE_ENDS[3][hinges]], strengths[:, None])
+    if kind == EDGES:
+        return along
+    numbers, edge_map = cell_entities(domain, 1)[cells, hinges], domain.topology.index_map(1)
+    ends = domain.topology.connectivity(1, 0).array.reshape(-1, 2)
+    edges = shared_max(edge_map, numbers, strengths)[: edge_map.size_local]
+    meeting = shared_sum(vertex_map, np.bincount(ends[: len(edges)][edges > 0].ravel(), minlength=len(along)))
+    return 1.0 * (meeting > 2)
+
+
+def strongest(domain: Domain) -> np.ndarray:
+    """`Graded.exponents` for a mesh without layers. Collective."""
+    strengths = _strengths(domain, singular_kind(domain))[cell_entities(domain, 0)[: owned_cells(domain)]].max(axis=1)
+    return np.divide(1, strengths, out=np.zeros_like(strengths), where=strengths > 0)
+
+
+def _cuts(domain: Domain, fineness: np.ndarray, kind: int, thinnest: float) -> tuple[np.ndarray, np.ndarray]:
+    """For each local vertex the number of layers, and the size of the innermost; 0 where none may be cut."""
+    strengths, vertices = _strengths(domain, kind), cell_entities(domain, 0)[: len(fineness)]
+    vertex_map, near = domain.topology.index_map(0), np.flatnonzero(strengths[vertices].any(axis=1))
+    own = strengths[vertices[near]]
+    # A cell asks for layers at its strongest singularity, and at those that are nearly as strong.
+    wishes = fineness[near, kind, None] * (own > 0.8 * own.max(axis=1, keepdims=True))
+    wanted = shared_max(vertex_map, vertices[near], wishes)
+    sizes = shared_max(vertex_map, vertices[near], diameters(domain)[near, None] * (own > 0))
+    asked, allowed = (
+        np.log((sizes * x).clip(min=1)) / -np.log(RATIOS[domain.topology.dim]) for x in (wanted, 1 / thinnest)
+    )
+    cuts = np.minimum(np.round(asked), np.floor(allowed)).astype(np.int64)
+    return cuts, sizes * RATIOS[domain.topology.dim] ** cuts
+
+
+def _chords(layout: Layout) -> np.ndarray:
+    """The edges between two vertices with layers that are not what these thin towards, and those across wide cells."""
+    base, found = layout.base, [np.zeros(0, np.int32)]
+    ends, owned = EDGE_ENDS[base.topology.dim], len(layout.fineness)
+    for kind in (POINTS, EDGES, BOUNDARY):
+        if not _any(base, layout.fineness[:, kind]):
+            continue
+        edges, edge_map = cell_entities(base, 1)[:owned], base.topology.index_map(1)
+        cuts = _cuts(base, layout.fineness, kind, layout.thinnest[kind])[0][cell_entities(base, 0)[:owned]]
+        both = cuts[:, ends].all(axis=2)
+        if kind == EDGES and base.data.exponents is not None:
+            both &= base.data.exponents[:owned] == 0
+        if kind == BOUNDARY:
+            outer = on_boundary(base)[:owned]
+            lying = outer.sum(axis=1, keepdims=True) > outer[:, ends].sum(axis=2)
+            both &= shared_max(edge_map, edges[lying], np.ones(1))[edges] == 0
+        found.append(edges[both])
+        if kind == POINTS and base.topology.dim == 2:
+            sides = cell_vertices(base, slice(owned)) @ [1, 1j]
+            angles = np.abs(np.angle((np.roll(sides, 1, axis=1) - sides) / (np.roll(sides, 2, axis=1) - sides)))
+            found.append(edges[(cuts > 1) & (angles > _WIDEST)])
+    return np.concatenate(found)

@@ -1,0 +1,231 @@
+"""The first mesh and degree, from the geometry, the boundary parts and the coefficients, before any solve.
+
+The models here only save levels, since the estimate decides. But they must resolve every length scale of the
+problem: a mode that the mesh cannot show at all is invisible to the estimate too.
+"""
+
+from dataclasses import dataclass, replace
+from math import comb
+
+from mpi4py import MPI
+
+import numpy as np
+from scipy.special import gamma
+
+from stekfem._errors import OutOfMemory
+from stekfem._hp.discrete import Discrete
+from stekfem._hp.junctions import junction_exponents
+from stekfem._hp.roughness import misfit
+from stekfem._hp.scales import Scales, scales
+from stekfem._meshes.corners import corner_exponents, edge_exponents
+from stekfem._meshes.domain import (
+    CellField,
+    Domain,
+    bounding_box,
+    cell_entities,
+    cell_nodes,
+    diameters,
+    on_boundary,
+    owned_cells,
+    total_cells,
+)
+from stekfem._meshes.layout import BOUNDARY, Layout, singular_kind, strongest
+from stekfem._meshes.refinement import halvings_left, longest_edges
+from stekfem._spaces.space import Element
+from stekfem._statements.statement import Statement
+
+# The three models of the relative error bar, fitted to rectangles, L-shapes and the Fichera corner, with ξ a frequency:
+_WAVE = {2: 0.48, 3: 0.33}  # on a cell of size h it is (_WAVE · ξh / p)^2p
+_TIP = 3.5  # within s of a singularity, _TIP · (Γ(1 + α) sin πα / π)² · (ξs / p²)^2α
+_RINGS = {2: (0.5, 0.118), 3: (1.0, 0.21)}  # in the layers round it, C · (sin πα / π)² · (ξh / 2)^2α · qᵖ
+_TIP_SHARE = 0.15  # of the accuracy; a layer costs far less than a degree
+_SHARE = 0.4  # for each of the other two
+_LOOSEST = 1e-2  # modes that are resolved any worse may come in the wrong order
+_MISFIT_SHARE = 0.03
+_MOST_CELLS_FOR_A_JUMP = {2: 4000, 3: 3000}  # more take seconds and gain one binary digit each time
+_MOST_CELLS_FOR_A_FEATURE = 100_000
+_MOST_FORESEEN = 3_000_000  # cells a rank; at the degree that waves need, no machine holds their matrices
+_WORK = {
+    (2, 2): 1.5,
+    (2, 4): 2.2,
+    (3, 2): 2.2,
+    (3, 4): 2.4,
+}  # by dimension and order: a cell costs its functions to this power
+
+
+@dataclass(frozen=True)
+class Foresight:
+    """Attributes:
+    rough: The position, among the domain's coefficients, of `Misfit.rough`, if that is not zero.
+    has_jumps: Whether the leading coefficient jumps between cells.
+    """
+
+    layout: Layout
+    degree: int
+    rough: int | None
+    has_jumps: bool
+
+
+def work(dimension: int, order: int, degree: int) -> float:
+    return comb(degree + dimension, dimension) ** _WORK[dimension, order]
+
+
+def amplitudes(exponents: np.ndarray) -> np.ndarray:
+    """How far r^α is from a polynomial."""
+    return np.where(exponents > 0, np.sin(np.pi * exponents.clip(min=0.5)) / np.pi, 0) ** 2
+
+
+def plain_layout(statement: Statement, domain: Domain) -> Layout:
+    """With the singularities of the boundary, and no layers yet. Collective."""
+    exponents = (corner_exponents if domain.topology.dim == 2 else edge_exponents)(domain, statement.corner_exponent)
+    return Layout(domain.carrying(exponents=exponents), np.zeros((owned_cells(domain), 3)), _thinnest(statement))
+
+
+def foresee(
+    statement: Statement, count: int, target: complex | None, accuracy: float, tolerance: float, degrees: range
+) -> Foresight:
+    """For a first level with about this `accuracy`, in a run that is to reach `tolerance`. Collective."""
+    accuracy, lost = min(accuracy, _LOOSEST), statement.order // 2 - 1  # a plate converges as one degree less would
+    layout, discrete, rough = _resolving(statement, plain_layout(statement, statement.domain), min(tolerance, _LOOSEST))
+    base, exponents = layout.base, layout.base.data.exponents
+    assert exponents is not None
+    junctions = junction_exponents(discrete) if _has_materials(discrete) else None
+    if junctions is not None:
+        exponents = np.where((junctions > 0) & ((exponents == 0) | (junctions < exponents)), junctions, exponents)
+    layout = replace(layout, base=base.carrying(exponents=exponents))
+
+    own = scales(discrete, count, 0 if target is None else target.real)
+    candidates = _beyond_rings(layout, own, accuracy, range(degrees.start - lost, degrees.stop - lost))
+    degree = min(
+        candidates, key=lambda p: work(own.dimension, statement.order, p + lost) * _cells(layout, own, accuracy, p)
+    )
+    layout, phase = _with_waves(_with_layers(layout, own, accuracy, degree), own, accuracy, degree)
+    if phase:  # halving overshoots, which may save a degree
+        degree = next((lower for lower in candidates if _phase(own, accuracy, lower) >= phase), degree)
+    return Foresight(layout, degree + lost, rough, junctions is not None)
+
+
+def _thinnest(statement: Statement) -> np.ndarray:
+    low, high = bounding_box(statement.domain)
+    thinnest = np.full(3, 1e-13 * np.abs([low, high]).max())
+    # The matrix of a needle loses digits with its aspect ratio, and a plate's with 1 / h² where the plate is not held.
+    loose = statement.order == 4 and not statement.conditions <= set(statement.fixed)
+    return np.maximum(
+        thinnest, np.linalg.norm(high - low) * np.array([1e-6 * loose, 1e-8 ** (2 / statement.order), 1e-8])
+    )
+
+
+def _has_materials(discrete: Discrete) -> bool:
+    return (
+        discrete.varies
+        or bool(discrete.cells.domain.data.coefficients)
+        or len(discrete.integrals[0]) > 1
+        and discrete.statement.sampled
+    )
+
+
+def _resolving(statement: Statement, layout: Layout, tolerance: float) -> tuple[Layout, Discrete, int | None]:
+    """Refine until the coefficients are polynomials on each cell, to a small share of the tolerance."""
+    comm, dimension, given = layout.base.comm, layout.base.topology.dim, total_cells(layout.base)
+    degree = int(np.clip(4 - np.log10(tolerance), 6, 4 if given > 5000 else 12 if dimension == 2 else 8))
+    fresh = np.ones(owned_cells(layout.base), bool)
+    shares, rough = np.zeros(len(fresh)), np.zeros((len(fresh), 2, 2, 3))
+    while True:
+        discrete = Discrete.of(statement, layout.base, Element(statement.families[-1], 6))
+        if not discrete.varies:
+            return layout, discrete, None
+        found = misfit(discrete, degree, fresh)
+        shares[fresh], rough[fresh] = found.shares[fresh], found.rough[fresh]
+        sizes, jumping = diameters(layout.base)[: len(fresh)], rough.any(axis=(1, 2, 3))
+        open_shares = shares * (halvings_left(layout.base, sizes) > 8)
+        if comm.allreduce(int(jumping.sum())) > _MOST_CELLS_FOR_A_JUMP[dimension] / 4:
+            open_shares *= ~jumping | (sizes > 0.02 * np.linalg.norm(np.subtract(*discrete.box)))
+        marked = np.flatnonzero(found.suspect)
+        if comm.allreduce(open_shares.sum()) > _MISFIT_SHARE * tolerance:
+            least = _MISFIT_SHARE * tolerance / comm.allreduce(np.count_nonzero(open_shares))
+            marked = np.union1d(marked, np.flatnonzero(open_shares > least))
+        if not comm.allreduce(len(marked)) or total_cells(layout.base) > given + _MOST_CELLS_FOR_A_FEATURE:
+            break
+        edges = cell_entities(layout.base, 1)[marked].ravel() if dimension == 2 else longest_edges(layout.base, marked)
+        layout, ancestry = layout.halved(edges)
+        fresh = ancestry.fetch_owned(shares > 0) | ancestry.fetch_owned(found.suspect)
+        shares, rough = np.zeros(len(fresh)), np.zeros((len(fresh), 2, 2, 3))
+    if not comm.allreduce(bool(rough.any()), MPI.LOR):
+        return layout, discrete, None
+    ghosts = len(cell_nodes(layout.base)) - len(rough)
+    field = CellField(0, np.pad(rough.reshape(len(rough), 1, 12), ((0, ghosts), (0, 0), (0, 0))))
+    base = layout.base.carrying(coefficients=(*layout.base.data.coefficients, field))
+    return replace(layout, base=base), discrete, len(base.data.coefficients) - 1
+
+
+def _phase(own: Scales, accuracy: float, degree: int) -> float:
+    """The largest ξh at which a wave meets the accuracy."""
+    return degree / _WAVE[own.dimension] * (_SHARE * accuracy) ** (1 / (2 * degree))
+
+
+def _wave_error(own: Scales, sizes: np.ndarray, degree: int, comm: MPI.Comm) -> float:
+    return comm.allreduce(
+        own.shares @ (_WAVE[own.dimension] * own.frequencies * sizes / degree).clip(max=10) ** (2 * degree)
+    )
+
+
+def _frequencies(own: Scales, comm: MPI.Comm) -> np.ndarray:
+    """On every cell: the modes are as lively inside as they are on average where b weighs them."""
+    return np.maximum(comm.allreduce(own.shares @ own.frequencies), np.maximum(own.wavenumbers, own.frequencies))
+
+
+def _beyond_rings(layout: Layout, own: Scales, accuracy: float, degrees: range) -> list[int]:
+    """The degrees at which the layers round the singularities meet the accuracy."""
+    base = layout.base
+    comm, dimension, sizes = base.comm, base.topology.dim, diameters(base)[: owned_cells(base)]
+    exponents = strongest(base)
+    lively = np.maximum(_frequencies(own, comm), own.decays)
+    constant, rate = _RINGS[dimension]
+    singular = amplitudes(exponents) * (lively * sizes / 2).clip(max=1) ** (2 * exponents)
+    # In a solid, the many cells along an edge share its error.
+    rings = constant * comm.allreduce(singular.max(initial=0), MPI.MAX)
+    if comm.allreduce((own.decays * sizes * (own.shares > 0)).max(initial=0), MPI.MAX) > 4:
+        rings = max(rings, constant * 0.1)
+    return [degree for degree in degrees if rings * rate**degree <= _SHARE * accuracy or degree == degrees[-1]]
+
+
+def _cells(layout: Layout, own: Scales, accuracy: float, degree: int) -> float:
+    comm, sizes, dimension = layout.base.comm, diameters(layout.base)[: len(own.shares)], own.dimension
+    pieces = (own.wavenumbers * sizes / _phase(own, accuracy, degree)).clip(min=1) ** dimension
+    if _wave_error(own, sizes, degree, comm) > _SHARE * accuracy:
+        across = (own.frequencies * sizes / _phase(own, accuracy, degree)).clip(min=1)
+        pieces = np.maximum(pieces, 3 * across ** (dimension - 1) - 2 if own.on_boundary else across**dimension)
+    return comm.allreduce((1.5 * pieces - 0.5).sum())
+
+
+def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int) -> Layout:
+    base, fineness = layout.base, layout.fineness.copy()
+    kind = singular_kind(base)
+    exponents = strongest(base)
+    touching = np.flatnonzero(exponents)
+    alpha, lively = exponents[touching], np.maximum(_frequencies(own, base.comm), own.decays)[touching]
+    excess = _TIP * amplitudes(alpha) * gamma(1 + alpha.clip(max=50)) ** 2 / (_TIP_SHARE * accuracy)
+    fineness[touching, kind] = lively / degree**2 * np.exp((np.log(excess.clip(min=1e-30)) / (2 * alpha)).clip(max=80))
+    # With a strong reaction the modes live within √(D/c) of the boundary, and the lowest as near to its corners.
+    fineness[:, BOUNDARY] = own.decays / _phase(own, accuracy, degree)
+    fineness[:, : kind + 1] = np.maximum(fineness[:, : kind + 1], fineness[:, [BOUNDARY]])
+    return replace(layout, fineness=fineness)
+
+
+def _with_waves(layout: Layout, own: Scales, accuracy: float, degree: int) -> tuple[Layout, float]:
+    """Also returns the largest ξh that is left, if the modes' own frequency needed a refinement, or else 0."""
+    comm, sizes = layout.base.comm, diameters(layout.base)[: owned_cells(layout.base)]
+    weighed = own.frequencies * (_wave_error(own, sizes, degree, comm) > _SHARE * accuracy)
+    frequencies = np.column_stack([own.wavenumbers, weighed])
+    while True:
+        base, owned = layout.base, len(frequencies)
+        if own.on_boundary:
+            frequencies[:, 1] *= on_boundary(base)[:owned].any(axis=1)
+        phases = frequencies.max(axis=1) * diameters(base)[:owned]
+        coarse = np.flatnonzero(phases > _phase(own, accuracy, degree))
+        if not comm.allreduce(len(coarse)):
+            return layout, comm.allreduce(phases.max(initial=0), MPI.MAX) * (comm.allreduce(weighed.sum()) > 0)
+        if total_cells(base) > _MOST_FORESEEN * comm.size:
+            raise OutOfMemory(f"these modes oscillate so fast that they need more than {total_cells(base):,} cells")
+        layout, ancestry = layout.halved(longest_edges(base, coarse))
+        frequencies = ancestry.fetch_owned(frequencies)

@@ -1,0 +1,164 @@
+"""The strategy of `auto`: grade the mesh from what is known, then raise the degree and the layers together."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stekfem._control.resources import Memory, Stopwatch
+from stekfem._control.settings import HIGHEST_DEGREE, Settings
+from stekfem._control.stopping import Progress
+from stekfem._errors import Breakdown, InputError
+from stekfem._estimates.assessment import Assessment, Goal, first_nonzero
+from stekfem._hp.discrete import Discrete
+from stekfem._hp.eigenpairs import Eigenpairs, Search, eigenpairs
+from stekfem._hp.estimate import assess, richer_degree
+from stekfem._hp.footprint import footprint
+from stekfem._hp.numbering import Numbering
+from stekfem._hp.roughness import rough_errors
+from stekfem._meshes.domain import Domain, owned_cells, total_cells
+from stekfem._meshes.layout import Graded
+from stekfem._spaces.eigenfunctions import Eigenfunctions
+from stekfem._spaces.space import Element
+from stekfem._statements.statement import Statement
+from stekfem._strategies.foresight import foresee
+from stekfem._strategies.planning import Step, plan
+
+# The first level is no finer. In 3D it then costs a tenth of the last, and makes that one's plan much surer.
+_FIRST_ACCURACY = {2: 1e-11, 3: 3e-4}
+_WITHOUT_TOLERANCE = 1e-3
+_VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy at the corner, by a factor of up to 2
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Attributes:
+    start: The last level's vectors, if the mesh is the same.
+    """
+
+    graded: Graded
+    discrete: Discrete
+    start: np.ndarray | None = None
+
+
+@dataclass(frozen=True)
+class Solved:
+    graded: Graded
+    discrete: Discrete
+    found: Eigenpairs
+    goal: Goal
+
+    @property
+    def domain(self) -> Domain:
+        return self.graded.domain
+
+    @property
+    def dofs(self) -> int:
+        return self.discrete.numbering.size
+
+    @property
+    def degree(self) -> int:
+        return self.discrete.degree
+
+    def fields(self, vectors: np.ndarray) -> tuple[Callable[[np.ndarray], Eigenfunctions], np.ndarray]:
+        return self.discrete.fields(vectors)
+
+
+type Marks = tuple[Step, Graded, Numbering, np.ndarray]
+
+
+class Hp:
+    def __init__(self, statement: Statement, settings: Settings, watch: Stopwatch) -> None:
+        self._statement, self._settings, self._watch = statement, settings, watch
+        self._dimension, self._memory = statement.domain.topology.dim, Memory(statement.domain.outline.comm)
+        self._highest = settings.degree or HIGHEST_DEGREE[self._dimension] - 1
+        self._tolerance = settings.tol or _WITHOUT_TOLERANCE
+        target = None if settings.target is None else statement.sign * settings.target
+        self._search = Search(settings.last, settings.last + 2 + settings.last // 16, target, self._tolerance)
+        self.progress = Progress(settings, 2 * self._highest / self._dimension, planned=True)
+
+    def first_stage(self) -> Stage:
+        statement, search = self._statement, self._search
+        accuracy, degrees = (
+            max(self._tolerance, _FIRST_ACCURACY[self._dimension]),
+            range(statement.order // 2, self._highest + 1),
+        )
+        self._require_room(total_cells(statement.domain), degrees[0])
+        with self._watch("refine"):
+            self._foresight = foresee(statement, search.last, search.target, accuracy, self._tolerance, degrees)
+            stage = self._stage(self._foresight.layout.graded(), self._foresight.degree)
+            while (
+                available := stage.discrete.cells.comm.allreduce(len(stage.discrete.support))
+            ) < 2 * search.count + 2:
+                if available == 0 and total_cells(stage.graded.domain) > 5000:
+                    raise InputError("the form b vanishes; it must be positive on a part of the domain or its boundary")
+                layout = stage.graded.layout
+                stage = self._stage(layout.bisected(np.ones(owned_cells(layout.base))).graded(), self._foresight.degree)
+        return stage
+
+    def _stage(self, graded: Graded, degree: int) -> Stage:
+        self._require_room(total_cells(graded.domain), degree)
+        # The two degrees of the estimate must share one penalty.
+        element = Element(
+            self._statement.families[-1], degree, richer_degree(degree, self._dimension, self._statement.order)
+        )
+        return Stage(graded, Discrete.of(self._statement, graded.domain, element))
+
+    def _require_room(self, cells: float, degree: int) -> None:
+        needed = footprint(self._statement, cells, degree, self._search.count)
+        self._memory.require(needed, f"{cells:,.0f} cells of degree {degree}")
+
+    def solve(self, stage: Stage) -> Solved:
+        with self._watch("assemble"):
+            stage.discrete.assemble()
+        found, settings = eigenpairs(stage.discrete, self._search, stage.start), self._settings
+        self._search = replace(self._search, count=len(found.values), shift=found.shift)
+        unit = 0.0 if self._statement.definite else first_nonzero(found.values, 1e-11 * np.abs(found.values).max())
+        return Solved(
+            stage.graded,
+            stage.discrete,
+            found,
+            Goal(settings.first, settings.last, settings.tol, self._search.target, unit),
+        )
+
+    def estimate(self, solution: Solved) -> Assessment:
+        graded, comm = solution.graded, solution.discrete.cells.comm
+        # Where materials meet in a vertex of a solid, the error may fall as slowly as at a crack.
+        regular = 0.5 if self._foresight.has_jumps and self._dimension == 3 else 1.0
+        exponents = np.where(graded.exponents > 0, graded.exponents, regular).clip(max=regular)
+        exponents /= 2 - exponents.clip(max=_VERY_SINGULAR) / _VERY_SINGULAR
+        assessment = assess(solution.discrete, solution.found, solution.goal.target, exponents)
+
+        deepest = graded.cut & (graded.room == 0)
+        parts = {
+            "round-off": assessment.floors,
+            "singularity": comm.allreduce(assessment.indicators[deepest].sum(axis=0)),
+        }
+        errors = assessment.errors
+        if self._foresight.rough is not None:
+            rough = solution.domain.data.coefficients[self._foresight.rough]
+            parts["coefficient"] = rough_errors(solution.discrete, rough, assessment.values, assessment.modes.vectors)
+            errors = errors + parts["coefficient"]
+        worst = np.argmax(
+            (errors - solution.goal.clearances(assessment.values)) / solution.goal.scales(assessment.values, errors)
+        )
+        obstacle = max(parts, key=lambda name: parts[name][worst])
+        return replace(assessment, errors=errors, floors=np.sum(list(parts.values()), axis=0), obstacle=obstacle)
+
+    def mark(self, solution: Solved, assessment: Assessment) -> Marks:
+        step = plan(solution.graded, assessment, solution.goal, solution.degree, self._highest, self._statement.order)
+        if step.growth == 1 and step.degree == solution.degree:
+            raise Breakdown("round-off in the coordinates allows no smaller cells")
+        if self._settings.tol is None:
+            self._search = replace(
+                self._search, accuracy=0.02 * solution.goal.worst(assessment.values, assessment.errors)
+            )
+        return step, solution.graded, solution.discrete.numbering, assessment.modes.vectors
+
+    def refine(self, marks: Marks) -> Stage:
+        step, graded, numbering, vectors = marks
+        self._require_room(step.growth * total_cells(graded.domain), step.degree)
+        if step.growth > 1:
+            return self._stage(step.graded(), step.degree)
+        stage = self._stage(graded, step.degree)
+        return replace(stage, start=stage.discrete.numbering.taken_from(numbering, vectors))
