@@ -13,9 +13,11 @@ from numpy.typing import ArrayLike
 from stekfem._errors import InputError
 from stekfem._geometry.drawing_files import drawing_format, read_drawing
 from stekfem._geometry.outline import Loop, mesh_curves, mesh_outline
+from stekfem._geometry.solids import read_solid, solid_format
 from stekfem._geometry.strokes import Function
 from stekfem._meshes import curved, lattices
 from stekfem._meshes.distribution import Made, distribute
+from stekfem._meshes.domain import CellField
 from stekfem._readers import files, mesh_polygon
 
 
@@ -140,7 +142,7 @@ def read(
     scale: float = 1.0,
     comm: MPI.Comm = MPI.COMM_WORLD,
 ) -> Mesh:
-    """A mesh file with its tags, a DXF or SVG drawing, or a file of polygon vertices. A mesh takes no `size`.
+    """A mesh with its tags, a CAD solid, a closed surface, a drawing or polygon vertices. A mesh takes no `size`.
 
     `glue` joins the pieces of a mesh that touch without sharing their vertices. `scale` multiplies all
     coordinates, and `size` is a length after that.
@@ -153,6 +155,9 @@ def read(
     def make() -> Made:
         if drawing_format(path):
             return curved.plane_mesh(read_drawing(path, size))
+        if kind := solid_format(path):
+            solid = read_solid(path, kind, size)
+            return solid.data if solid.nodes is None else (solid.data, CellField(solid.degree, solid.nodes))
         return files.read(path, size, glue=glue)
 
     return distribute(comm, make, scale=float(scale))
