@@ -65,10 +65,10 @@ def lowered(integrand: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
 def integrals_of(statement: Statement, cells: Cells, element: Element) -> tuple[list[Integral], list[Integral]]:
     """Those of a and of b. Every rank gets the same list, over its own entities. Collective."""
     a, b = statement.forms(sketch_of(statement, cells, element))
-    return list(_integrals(a, cells)), list(_integrals(b, cells))
+    return list(form_integrals(a, cells)), list(form_integrals(b, cells))
 
 
-def _integrals(form: ufl.Form, cells: Cells) -> Iterator[Integral]:
+def form_integrals(form: ufl.Form, cells: Cells) -> Iterator[Integral]:
     for integral in form.integrals():
         integrand = lowered(integral.integrand())
         if integral.metadata():  # a rule of the user's own is part of their problem

@@ -75,12 +75,12 @@ class Sketch(Space):
         return self.domain
 
     def cellwise(self, field: CellField, shape: tuple[int, ...] = ()) -> _Given:
-        return self._given(lambda sites: field_at(sites.geometry.cells, field, sites.cells, sites.points), shape)
+        return self.given(lambda sites: field_at(sites.geometry.cells, field, sites.cells, sites.points), shape)
 
     def sampled(self, function: Callable[[np.ndarray], np.ndarray]) -> _Given:
-        return self._given(lambda sites: function(sites.x)[..., None], ())
+        return self.given(lambda sites: function(sites.x)[..., None], ())
 
-    def _given(self, at: Callable[[Sites], np.ndarray], shape: tuple[int, ...]) -> _Given:
+    def given(self, at: Callable[[Sites], np.ndarray], shape: tuple[int, ...]) -> _Given:
         element = self.functions.ufl_element()
         given = _Given(ufl.FunctionSpace(self.mesh.ufl_domain(), blocked_element(element, shape) if shape else element))
         given.at = at if np.issubdtype(self.dtype, np.complexfloating) else lambda sites: at(sites).real

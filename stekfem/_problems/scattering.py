@@ -40,8 +40,8 @@ class ScatteringStatement(SecondOrder):
     semidefinite: bool = False
 
     def coefficients(self, space: Space) -> Coefficients:
-        one = space.constant(1)
-        return Coefficients(one, space.constant(-(self.wavenumber**2)) * self.refraction.on(space), one)
+        one, k = space.constant(1), space.named("wavenumber", space.constant(self.wavenumber))
+        return Coefficients(one, -k * k * self.refraction.on(space), one)
 
     def coercive_form(self, space: Space) -> ufl.Form:
         # a_s of Xu et al. (4.4)

@@ -127,6 +127,14 @@ class Space:
         """A number whose value does not enter the compiled code."""
         return fem.Constant(self.mesh, np.asarray(value, self.dtype))
 
+    def named(self, name: str, value: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
+        """Marks where an argument of the problem enters a form, which gives `Result.derivative` that direction."""
+        return value
+
+    def material_points(self) -> ufl.core.expr.Expr:
+        """x as a user's coefficient sees it: under a change of shape, where the material was before."""
+        return ufl.SpatialCoordinate(self.mesh)
+
     def cellwise(self, field: CellField, shape: tuple[int, ...] = ()) -> ufl.Coefficient:
         return forms.cellwise_function(self.mesh, field, shape, self.dtype)
 

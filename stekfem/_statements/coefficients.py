@@ -63,6 +63,9 @@ class Coefficient:
         return self._given if isinstance(self._given, dict) else "variable"
 
     def on(self, space: Space) -> Expr:
+        return space.named(self.name, self._expression(space))
+
+    def _expression(self, space: Space) -> Expr:
         if self.number is not None:
             return space.constant(self.number)
         if isinstance(self._given, Mapping):

@@ -40,6 +40,7 @@ class Terminals:
         real = not np.issubdtype(space.dtype, np.complexfloating)
         return (
             {quantity: type(quantity)(space.mesh) for quantity in self._geometry}
+            | {x: space.material_points() for x in self._geometry if isinstance(x, ufl.SpatialCoordinate)}
             | {old: space.constant(value.real if real else value) for old, value in self._constants.items()}
             | {old: space.cellwise(fields[name], old.ufl_shape) for old, name in self._fields.items()}
         )
