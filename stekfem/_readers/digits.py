@@ -19,7 +19,7 @@ def _looks_rounded(number: Decimal) -> bool:
 
 def written_precision(numbers: Iterable[str], edge: float) -> float:
     """Half a unit in the last place of numbers that were cut to a count of decimals or of digits, else 0."""
-    written = [number for text in numbers if (number := Decimal(text).copy_abs())]
+    written = [Decimal(text).copy_abs() for text in numbers if float(text)]
     rounded = {number for number in written if _looks_rounded(number)}
     if len(rounded) < 2:
         return 0.0

@@ -26,7 +26,7 @@ def open_hdf5(path: Path, subject: str = "it") -> Iterator[h5py.File]:
             yield file
     except InputError:
         raise
-    except (OSError, KeyError, RuntimeError, ValueError, TypeError) as error:
+    except (OSError, KeyError, RuntimeError, ValueError, TypeError, AttributeError, SystemError) as error:
         raise InputError(f"{subject} is truncated or damaged ({error}). {AGAIN}") from None
 
 

@@ -93,6 +93,8 @@ def _planar(drawing: _Drawing) -> _Drawing:
     if len(ends) < 3:
         raise InputError("its segments enclose nothing. Close the boundary.")
     gap, every = ON_SEGMENT * np.abs(points - points[0]).max(), np.arange(len(ends))
+    for pair in ends[np.abs(np.diff(points[ends])).ravel() <= max(gap, 1e-50)][:1]:
+        raise InputError(f"the vertices {place(xy[pair])} nearly coincide. Make them one.")
     stops = [(every, 0.0 * every, ends[:, 0]), (every, 1.0 + 0 * every, ends[:, 1])]
     boxes = bounding_boxes(xy, ends) - gap, bounding_boxes(xy, np.arange(len(xy))[:, None])
     for segment, vertex in meeting_pairs(*boxes):

@@ -40,31 +40,50 @@ def _side_blocks(blocks: Sequence[Block], name: str, pairs: np.ndarray, order: S
         yield Block(_FACETS[len(faces[side])], blocks[k].nodes[rows][:, faces[side]], blocks[k].numbers[rows])
 
 
-def _faces(cells: Sequence[Block]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """For each number of corners, the faces of the cells and whether each is on the boundary."""
-    for width in _FACETS:
-        faces = [b.nodes[:, f] for b in cells for f in FACES[b.shape.dim, b.shape.corners] if len(f) == width]
-        if faces:
-            nodes = np.concatenate(faces)
-            numbers = number_sets(nodes if 0 <= nodes.min() <= nodes.max() < 2**31 else _compact(nodes))
-            yield nodes, np.bincount(numbers)[numbers] == 1
+class _Rows:
+    """Rows of node numbers, sorted so that those within a set are found at a cost in proportion to the set."""
+
+    def __init__(self, rows: np.ndarray) -> None:
+        self.rows = rows[np.argsort(rows[:, 0])]
+        self.first = np.ascontiguousarray(self.rows[:, 0])
+
+    def within(self, nodes: np.ndarray) -> np.ndarray:
+        start, end = np.searchsorted(self.first, nodes), np.searchsorted(self.first, nodes, side="right")
+        counts = end - start
+        near = self.rows[np.repeat(end - np.cumsum(counts), counts) + np.arange(counts.sum())]
+        return near[np.isin(near, nodes).all(axis=1)]
 
 
-def _compact(nodes: np.ndarray) -> np.ndarray:
-    return np.unique(nodes, return_inverse=True)[1].reshape(nodes.shape)
+class _NodeSets:
+    """Finds the facets that sets of nodes stand for."""
+
+    def __init__(self, cells: Sequence[Block]) -> None:
+        self.cells = [_Rows(block.nodes[:, : block.shape.corners]) for block in cells]
+        self.outer, self.inner = [], []
+        for width in _FACETS:
+            faces = [b.nodes[:, f] for b in cells for f in FACES[b.shape.dim, b.shape.corners] if len(f) == width]
+            if faces:
+                nodes = np.concatenate(faces)
+                del faces
+                small = 0 <= nodes.min() <= nodes.max() < 2**31
+                numbers = number_sets(nodes if small else np.searchsorted(np.unique(nodes), nodes))
+                shared, example = np.bincount(numbers) > 1, np.zeros(numbers.max() + 1, dtype=np.int64)
+                example[numbers] = np.arange(len(numbers))
+                self.outer.append(_Rows(nodes[example[~shared]]))
+                self.inner.append(_Rows(nodes[example[shared]]))
+        self.on_boundary = np.unique(_flat([faces.rows for faces in self.outer]))
+
+    def facets(self, nodes: np.ndarray) -> tuple[list[np.ndarray], bool]:
+        """The facets, and whether the set has further ones inside the domain that are no part of a solid region."""
+        outer, inner = ([faces.within(nodes) for faces in kind] for kind in (self.outer, self.inner))
+        filled = _flat([cells.within(nodes) for cells in self.cells])
+        if not any(map(len, outer)):
+            return [] if len(filled) else inner, False
+        return outer, not np.isin(np.setdiff1d(_flat(inner), filled), self.on_boundary).all()
 
 
-def _facets_of_nodes(cells: Sequence[Block], faces: list, nodes: np.ndarray) -> tuple[list[np.ndarray], bool]:
-    """The facets that a set of nodes stands for, and whether it has further nodes inside the domain."""
-    held = [(every[whole], outer[whole]) for every, outer in faces for whole in [np.isin(every, nodes).all(axis=1)]]
-    inside = [np.isin(block.nodes[:, : block.shape.corners], nodes) for block in cells]
-    corners = [block.nodes[:, : block.shape.corners] for block in cells]
-    filled = np.concatenate([c[i.all(axis=1)].ravel() for c, i in zip(corners, inside, strict=True)])
-    if not any(outer.any() for _, outer in held):
-        return [] if len(filled) else [facets for facets, _ in held], False
-    on_boundary = np.concatenate([every[outer].ravel() for every, outer in faces])
-    on_inner = np.concatenate([facets[~outer].ravel() for facets, outer in held])
-    return [facets[outer] for facets, outer in held], len(np.setdiff1d(on_inner, np.r_[on_boundary, filled])) > 0
+def _flat(parts: Sequence[np.ndarray]) -> np.ndarray:
+    return np.concatenate([_NONE, *(part.ravel() for part in parts)])
 
 
 def with_sets(elements: Elements, sets: Sets, order: Sides = FACES) -> Elements:
@@ -89,9 +108,9 @@ def with_sets(elements: Elements, sets: Sets, order: Sides = FACES) -> Elements:
     wanted = {name: parts for name, parts in sets.nodes.items() if name not in listed and name not in sets.sides}
     if wanted and dim >= 2:
         cells = [block for block in elements.blocks if block.shape.dim == dim and len(block.nodes)]
-        faces = list(_faces(cells))
+        finder = _NodeSets(cells)
         for name, parts in wanted.items():
-            found, further = _facets_of_nodes(cells, faces, np.concatenate([_NONE, *parts]))
+            found, further = finder.facets(np.unique(_flat(parts)))
             for facets in found:
                 add(name, Block(_FACETS[facets.shape[1]], facets, np.zeros(len(facets), dtype=np.int64)))
             if further:
@@ -100,9 +119,9 @@ def with_sets(elements: Elements, sets: Sets, order: Sides = FACES) -> Elements:
                     "domain. If these are meant too, give them a set of their own."
                 )
 
-    items = [np.concatenate([_NONE, *parts]) for parts in members.values()]
+    items = [_flat(parts) for parts in members.values()]
     groups = np.repeat(np.arange(len(items)), [len(part) for part in items])
-    labels, labels_of = label_items(count, np.concatenate([_NONE, *items]), groups)
+    labels, labels_of = label_items(count, _flat(items), groups)
     labels = np.where(labels == 0, NO_GROUP, labels.astype(np.int64))
     ends = np.cumsum([len(block.nodes) for block in blocks], dtype=int)
     blocks = [replace(block, groups=part) for block, part in zip(blocks, np.split(labels, ends), strict=False)]
