@@ -2,9 +2,11 @@
 
 import re
 from array import array
+from collections import defaultdict
 from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
+from struct import Struct
 
 import numpy as np
 
@@ -31,6 +33,8 @@ _CARDS: dict[bytes, tuple[Shape, ...]] = {
 }
 _OTHER_CELLS = (b"CTRI", b"CQUAD", b"CHEX", b"CTET", b"CPENT")
 _INCLUDE = re.compile(rb"(?im)^[ \t]*include[ \t]+(?P<name>'[^'\n]*'|[^\n$]+)")
+_SMALL, _LARGE = Struct("8s" * 9), Struct("8s" + "16s" * 4)
+_NO_NODE = {b"", b"0"}
 _BARE_EXPONENT = re.compile(rb"(?<=[0-9.])(?=[+-])")
 
 type _Systems = dict[int, tuple[bytes, int, np.ndarray]]
@@ -50,8 +54,7 @@ def _cards(data: bytes) -> Iterator[tuple[bytes, list[bytes]]]:
                 own.pop()  # the mark of a continuation
             own += [b""] * (count - len(own))
         else:
-            first, width = line[:8], 16 if b"*" in line[:8] else 8
-            own = [line[k : k + width] for k in range(8, 72, width)]
+            first, *own = (_LARGE if b"*" in line[:8] else _SMALL).unpack_from(line.ljust(72))
         first = first.strip()
         if first and first[0] not in b"+*":
             yield name, fields
@@ -89,20 +92,22 @@ def _in_basic(points: np.ndarray, system: int, systems: _Systems, depth: int = 0
 
 def _shape(name: bytes, fields: list[bytes]) -> Shape:
     straight, curved = _CARDS[name][0], _CARDS[name][-1]
-    given = [field not in (b"", b"0") for field in fields[2 + straight.nodes : 2 + curved.nodes]]
-    if any(given) and sum(given) < curved.nodes - straight.nodes:
+    given = fields[2 + straight.nodes : 2 + curved.nodes]
+    if _NO_NODE.issuperset(given):
+        return straight
+    if len(given) < curved.nodes - straight.nodes or not _NO_NODE.isdisjoint(given):
         raise unsupported(f"a {name.decode()} with nodes on only some of its edges")
-    return curved if any(given) else straight
+    return curved
 
 
 def read_nastran(path: Path, data: bytes) -> Elements:
     """Read nodes and elements, and pass over all other cards."""
-    data = with_includes(path, data, _INCLUDE)
-    start, end = re.search(rb"(?im)^[ \t]*BEGIN +BULK", data), re.search(rb"(?im)^[ \t]*ENDDATA", data)
+    data = b"\n" + with_includes(path, data, _INCLUDE)
+    start, end = (re.search(rb"(?i)\n[ \t]*" + word, data) for word in (b"BEGIN +BULK", b"ENDDATA"))
     if start and not end:
         raise InputError(f"it has no ENDDATA, so it may be truncated. {AGAIN}")
     grids, coordinates, default = array("q"), array("d"), 0
-    tables: dict[Shape, array] = {}
+    tables: dict[Shape, array] = defaultdict(lambda: array("q"))
     systems: _Systems = {}
     for name, fields in _cards(data[start.start() if start else 0 : end.start() if end else None]):
         try:
@@ -111,8 +116,8 @@ def read_nastran(path: Path, data: bytes) -> Elements:
                 coordinates.extend(map(_real, (fields[2], fields[3], fields[4])))
             elif name in _CARDS:
                 shape = _shape(name, fields)
-                row = [int(fields[0]), int(fields[1] or NO_GROUP), *(int(fields[2 + k]) for k in range(shape.nodes))]
-                tables.setdefault(shape, array("q")).extend(row)
+                last = fields[shape.nodes + 1]  # fails on a short card
+                tables[shape].extend(map(int, (fields[0], fields[1] or NO_GROUP, *fields[2 : shape.nodes + 1], last)))
             elif name in (b"CORD2R", b"CORD2C", b"CORD2S"):
                 given = np.reshape([_real(field) for field in fields[2:11]], (3, 3))
                 systems[int(fields[0])] = name, int(fields[1] or 0), given

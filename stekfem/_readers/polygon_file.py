@@ -229,8 +229,9 @@ def _table(text: str) -> tuple[list[list[str]], str]:
     for number, line in lines:
         checked_count(len(line), f"characters in line {number}", 10_000)
     rows = [row for number, line in lines if (row := _row(number, line)).fields]
-    if numbered := _numbered_header(rows):
-        rows = rows[1:]
+    start = next((k for k, row in enumerate(rows) if sum(row.numeric()) >= 2), 0)
+    if numbered := _numbered_header(rows[start : start + 2]):
+        del rows[start]
     layouts = [(row.separator, row.numeric()) for row in rows]
     common = Counter(layout for layout in layouts if sum(layout[1]) >= 2).most_common(1)
     if not common:
@@ -261,7 +262,12 @@ def _table(text: str) -> tuple[list[list[str]], str]:
     for row in rows[first:]:
         _check_row(row, model)
     rows, warning = rows[first:], ""
-    if first == 0 and not numbered and re.fullmatch(r"0[,;|\s]1", model.text):
+    headed = (
+        numbered
+        or first > len(titles)
+        or (titles and len(titles[-1].fields) == 2 and titles[-1].separator == model.separator)
+    )
+    if not headed and re.fullmatch(r'"?0"?[,;|\s]"?1"?[,;|]*', model.text):
         header, warning = _starts_with_header(rows)
         rows = rows[header:]
     elif first == 0 and model.fields == ["0", "1", "2"] and _level_but_for_first(rows):

@@ -1,6 +1,7 @@
 """A polygon as JSON, as GeoJSON, or as Python prints a list of pairs."""
 
 import json
+import re
 
 from stekfem._errors import InputError
 
@@ -8,15 +9,16 @@ _WRAPPERS = ("features", "geometry", "coordinates", "vertices", "points", "polyg
 _AS_JSON = str.maketrans("()'", '[]"')
 
 
-class _Number(str):
-    """A number with the digits it was written with."""
+def _is_number(value: object) -> bool:
+    """Numbers are parsed as text, which keeps their digits."""
+    return isinstance(value, str) and bool(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?([eE][+-]?[0-9]+)?", value))
 
 
 def _vertex(item: object, number: int) -> list[str]:
     if isinstance(item, dict):
         named = {key.lower(): value for key, value in item.items()}
         item = [named.get("x"), named.get("y"), *([named["z"]] if "z" in named else [])]
-    if not isinstance(item, list) or len(item) not in (2, 3) or not all(isinstance(x, _Number) for x in item):
+    if not isinstance(item, list) or len(item) not in (2, 3) or not all(map(_is_number, item)):
         raise InputError(f"item {number} of its JSON list is not two finite numbers. Write [[x, y], [x, y], ...].")
     return item
 
@@ -52,11 +54,12 @@ def _rings(value: object) -> list[list[list[str]]]:
 
 def json_rings(text: str) -> list[list[list[str]]] | None:
     """The coordinates, as written, of the outline and then of its holes. None if the text is no JSON."""
+    text = re.sub(r"(?m)^[ \t]*(# |//|```).*", "", text)
     if not text.lstrip().startswith(("[", "{", "(")):
         return None
-    for spelling in (text, text.translate(_AS_JSON)):
+    for spelling in (text, re.sub(r",\s*(?=[\]}])", "", text.translate(_AS_JSON))):
         try:
-            return _rings(json.loads(spelling, parse_float=_Number, parse_int=_Number))
+            return _rings(json.loads(spelling, parse_float=str, parse_int=str))
         except json.JSONDecodeError as error:
             fault = f"{error.msg} at character {error.colno}"
         except RecursionError:

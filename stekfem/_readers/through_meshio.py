@@ -66,8 +66,8 @@ def read_vtk(data: bytes) -> Elements:
     checked_count(math.prod(stated.pop(b"DIMENSIONS", [0])), "points")
     if any(max(numbers) > len(data) for numbers in stated.values()):
         raise InputError(f"it announces more points or cells than it has bytes, so it is truncated. {AGAIN}")
-    with tempfile.TemporaryDirectory() as folder:  # meshio needs a path, and the last line end that Gmsh omits
-        (copy := Path(folder, "mesh.vtk")).write_bytes(data.lstrip() + b"\n")
+    with tempfile.TemporaryDirectory() as folder:  # meshio needs a path, a UTF-8 title and a last line end
+        (copy := Path(folder, "mesh.vtk")).write_bytes(re.sub(rb"\n[^\n]*", b"\ntitle", data.lstrip(), count=1) + b"\n")
         mesh = _parsed(lambda: meshio.vtk.read(copy), "a legacy VTK file")
     sizes = [len(cells) for cells in mesh.cells]
     if stated.get(b"CELL_TYPES", [sum(sizes)])[0] != sum(sizes):
