@@ -100,6 +100,17 @@ def _shape(name: bytes, fields: list[bytes]) -> Shape:
     return curved
 
 
+def _plain_cards(data: bytes, name: bytes, width: int) -> tuple[bytes, np.ndarray]:
+    """Take out the cards that are one line of `width` small fields. They are most of a large file, and need no loop."""
+    card = re.compile(rb"\n%-8b([ 0-9]{%d,%d}) *\r?(?=\n[A-Z])" % (name, 8 * width - 7, 8 * width))
+    parts = card.split(data)
+    try:
+        numbers = np.array(parts[1::2], f"S{8 * width}").view("S8").astype(np.int64)
+    except ValueError:  # a blank field
+        return data, np.empty(0, dtype=np.int64)
+    return b"".join(filter(None, parts[::2])), numbers
+
+
 def read_nastran(path: Path, data: bytes) -> Elements:
     """Read nodes and elements, and pass over all other cards."""
     data = b"\n" + with_includes(path, data, _INCLUDE)
@@ -109,7 +120,11 @@ def read_nastran(path: Path, data: bytes) -> Elements:
     grids, coordinates, default = array("q"), array("d"), 0
     tables: dict[Shape, array] = defaultdict(lambda: array("q"))
     systems: _Systems = {}
-    for name, fields in _cards(data[start.start() if start else 0 : end.start() if end else None]):
+    data = data[start.start() if start else 0 : end.start() if end else None]
+    for name, shape in ((b"CTETRA", el.TETRA), (b"CTRIA3", el.TRIANGLE)):
+        data, plain = _plain_cards(data, name, shape.nodes + 2)
+        tables[shape].frombytes(plain.tobytes())
+    for name, fields in _cards(data):
         try:
             if name == b"GRID":
                 grids.extend((int(fields[0]), int(fields[1] or -1)))
