@@ -11,12 +11,21 @@ from netgen import meshing, occ
 from stekfem._errors import InputError
 from stekfem._geometry.solid_cells import Solid, check_size, facet_values, numbered_tags, tagged_mesh, volumes
 from stekfem._geometry.solid_shapes import Shape, distinct, load_shape
-from stekfem._geometry.solid_skin import Skin, interpolation, look_up, misplaced_volumes, nodes_of, skin_of
+from stekfem._geometry.solid_skin import (
+    Skin,
+    interpolation,
+    keys,
+    knife_edges,
+    look_up,
+    misplaced_volumes,
+    nodes_of,
+    skin_of,
+)
 from stekfem._geometry.solid_splitting import split_flat
 from stekfem._geometry.solid_tips import origins, ways_to_cut
 from stekfem._geometry.solid_untangling import CurvedCells, untangled
 from stekfem._readers.checks import place
-from stekfem._readers.topology import OPPOSITE, facets_of
+from stekfem._readers.topology import EDGES, OPPOSITE, facets_of
 
 # Netgen's parameters, from the coarsest on; the next are tried when it fails. The first is the number of cells along
 # a radius of curvature. A thin curved wall needs many, or the flat triangles of its two sides cross.
@@ -54,6 +63,7 @@ class _Attempt:
         bodies: The solid that each cell lies in.
         error: The misplaced share of the volume.
         rough: The vertices of the triangles that make most of the error, if that is too large.
+        knives: The edges at which two faces meet at an angle of 0.
         samples: A point well within each face.
     """
 
@@ -62,6 +72,7 @@ class _Attempt:
     bodies: np.ndarray
     error: float
     rough: np.ndarray
+    knives: np.ndarray
     samples: dict[int, np.ndarray]
 
 
@@ -73,7 +84,9 @@ def mesh_file(path: Path, kind: str, size: float | None) -> Solid:
     trouble = "Netgen cannot mesh it"
     for setting in SETTINGS:
         for pieces in ways_to_cut(shape.solids):
-            attempts = list(_attempts(pieces, setting | ({"maxh": size / shape.to_file} if size else {}), volume))
+            attempts = list(
+                _attempts(shape, pieces, setting | ({"maxh": size / shape.to_file} if size else {}), volume)
+            )
             if unfolded := [attempt for attempt in attempts if attempt.mesh.regularity.min() > 0]:
                 best = min(unfolded, key=_shortfall)
                 if best.error <= WARNED or setting is SETTINGS[-1] or len(best.mesh.cells) > FEW_CELLS:
@@ -83,14 +96,14 @@ def mesh_file(path: Path, kind: str, size: float | None) -> Solid:
                 worst = mesh.points[mesh.cells[mesh.regularity.argmin()]].mean(axis=0)
                 trouble = f"its curved cells fold near {place(worst * shape.to_file)}"
                 break
-    raise InputError(f"{trouble}. Remove slivers and knife edges in the CAD program, or give a smaller size.")
+    raise InputError(f"{trouble}. Remove its slivers in the CAD program, or give a smaller size.")
 
 
 def _shortfall(attempt: _Attempt) -> float:
     return max(attempt.error / TOLERATED, REGULAR / attempt.mesh.regularity.min(), 1)
 
 
-def _attempts(pieces: occ.TopoDS_Shape, setting: dict, volume: float) -> Iterator[_Attempt]:
+def _attempts(shape: Shape, pieces: occ.TopoDS_Shape, setting: dict, volume: float) -> Iterator[_Attempt]:
     """Meshes that are ever finer around the faults of those before, until one has none."""
     geometry = occ.OCCGeometry(pieces)
     for shrinking in SHRINKING:
@@ -98,7 +111,15 @@ def _attempts(pieces: occ.TopoDS_Shape, setting: dict, volume: float) -> Iterato
             return
         yield attempt
         mesh = attempt.mesh
-        if not (faults := [*mesh.points[mesh.cells[mesh.regularity < REGULAR]], *attempt.rough]):
+        faulty = mesh.cells[mesh.regularity < REGULAR]
+        # The angle may be that of a crevice, which does no harm: then some cell at the edge is regular.
+        sound = keys(mesh.cells[mesh.regularity >= REGULAR][:, EDGES[3]])
+        if len(knives := attempt.knives[~np.isin(keys(attempt.knives), sound)]):
+            raise InputError(
+                f"two faces meet at an angle of 0 at {place(mesh.points[knives[0, 0]] * shape.to_file)}, and no cell "
+                "fits such a knife edge. Blunt it in the CAD program."
+            )
+        if not (faults := [*mesh.points[faulty], *attempt.rough]):
             return
         for vertices in faults:
             pairs = np.array(list(itertools.combinations(vertices, 2)))
@@ -146,11 +167,12 @@ def _attempt(geometry: occ.OCCGeometry, setting: dict, volume: float) -> _Attemp
     skin = skin_of(triangles, patches, degree, faces, np.unique(np.sort(seams), axis=0))
     order = np.argsort(errors)
     rough = points[triangles[order[(np.cumsum(errors[order]) > TOLERATED / 2) & (errors.sum() > TOLERATED)]]]
+    knives = knife_edges(triangles, patches, degree)
     centres = (interpolation(degree, np.full((1, 3), 1 / 3)) @ patches)[:, 0]
     by_size = np.argsort(np.linalg.norm(patches[:, :3] - centres[:, None], axis=2).min(axis=1))
     samples = dict(zip(faces[by_size], centres[by_size], strict=True))
     points, cells, parents, skin = split_flat(points, np.sort(cells), skin)
-    return _Attempt(untangled(points, cells, skin), skin, bodies[parents], errors.sum(), rough, samples)
+    return _Attempt(untangled(points, cells, skin), skin, bodies[parents], errors.sum(), rough, knives, samples)
 
 
 def _fills(points: np.ndarray, cells: np.ndarray, triangles: np.ndarray) -> bool:

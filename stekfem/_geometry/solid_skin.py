@@ -14,10 +14,12 @@ from functools import cache
 import basix
 import numpy as np
 
-from stekfem._readers.topology import EDGES, OPPOSITE
+from stekfem._geometry.solid_cells import twins
+from stekfem._readers.topology import EDGES, OPPOSITE, number_sets
 
 FLAT = 1e-10  # over the extent of the solid; CAD files have about 12 digits
 CUSP = 0.02  # radians between two edges of a face that count as tangent
+KNIFE = 1e-3  # and between two faces; their polynomials' slopes are good to about 1e-4
 
 _SIMPLICES = {1: basix.CellType.interval, 2: basix.CellType.triangle, 3: basix.CellType.tetrahedron}
 
@@ -161,6 +163,20 @@ def _planes(patches: np.ndarray, faces: np.ndarray, flat: float) -> np.ndarray:
         if np.abs(points @ normal).max() <= flat:
             planes[members] = normal
     return planes
+
+
+def knife_edges(triangles: np.ndarray, patches: np.ndarray, degree: int) -> np.ndarray:
+    """The edges from whose middle two triangles leave in one direction."""
+    slopes = element(2, degree).tabulate(1, np.array([[0.5, 0.5], [0.0, 0.5], [0.5, 0.0]]))[1:, :, :, 0]
+    by_vertex = np.concatenate([0 * slopes[:1], slopes]).transpose(1, 0, 2)  # side, vertex, node
+    sides = np.arange(3)
+    start, end = (by_vertex[sides, ends] for ends in EDGES[2].T)
+    along, across = ((weights @ patches).reshape(-1, 3) for weights in (end - start, by_vertex[sides, sides] - start))
+    normals = np.cross(along, across)
+    normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+    edges = triangles[:, EDGES[2]].reshape(-1, 2)
+    pairs = twins(number_sets(edges))
+    return edges[pairs[np.linalg.norm(np.diff(normals[pairs], axis=1), axis=(1, 2)) < KNIFE, 0]]
 
 
 def misplaced_volumes(patches: np.ndarray, degree: int, lower: int) -> np.ndarray:

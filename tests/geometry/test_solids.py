@@ -164,6 +164,7 @@ def test_refusals(step, mesh):
     for data, message in [
         (step(occ.Compound(list(box().faces)[:5])), r"hole at the edge through \([\d.]+, [\d.]+, 1\)"),
         (iges(patches[:5]), r"hole at the edge through \([\d.]+, [\d.]+, 1\)"),
+        (step(box() - cylinder(1, 3, (1, 1, -1))), "angle of 0 at .* knife edge"),
         (step(box().edges[0]), "no solid and no face"),
         (whole[: len(whole) // 2], "truncated"),
         (iges(patches)[:3000], "truncated"),
