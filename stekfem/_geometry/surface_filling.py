@@ -32,7 +32,9 @@ from stekfem._readers.topology import facets_of, number_sets
 # its least dihedral angle, and Y keeps the triangles as they are.
 SWITCHES = ("pq4/0", "pq2/0", "p", "pY")
 FAIR_SHAPE = 1e-4  # a cell's least height over its longest edge; with a flatter one the next switches are tried
-AREA_CHECK = 1e-6
+AREA_CHECK = 1e-6  # the relative change of the area that shows a facet to be lost
+
+_UNITE = "Unite its bodies, or repair it, in a CAD or mesh repair program."
 
 
 def read_polygons(path: Path, kind: str) -> Polygons:
@@ -83,8 +85,10 @@ def _filled(surface: Surface, size: float | None) -> tuple[np.ndarray, np.ndarra
             found.append((_least_shape(mesh[0][mesh[1]]), mesh))
             if found[-1][0] > FAIR_SHAPE:
                 break
+        elif switches == SWITCHES[0] and (point := crossing_point(surface)) is not None:
+            raise InputError(f"it passes through itself at {place(point)}. {_UNITE}")
     if not found:
-        raise _crossing(surface)
+        raise InputError(f"it cannot be filled: some faces lie on each other, or too close together. {_UNITE}")
     return max(found, key=lambda pair: pair[0])[1]
 
 
@@ -137,14 +141,3 @@ def _least_shape(vertices: np.ndarray) -> float:
     edges = vertices[:, :, None] - vertices[:, None]
     areas = np.linalg.norm(np.cross(edges[:, [1, 2, 3, 0], [0, 1, 2, 3]], edges[:, [2, 3, 0, 1], [0, 1, 2, 3]]), axis=2)
     return (6 * np.abs(volumes(vertices)) / areas.max(axis=1) / np.linalg.norm(edges, axis=3).max(axis=(1, 2))).min()
-
-
-def _crossing(surface: Surface) -> InputError:
-    """Why TetGen fails: nearly always an edge passes through a triangle."""
-    point = crossing_point(surface)
-    if point is None:
-        return InputError(
-            "it cannot be filled: some faces overlap, or lie too close together. "
-            "Unite its bodies, or repair it, in a CAD or mesh repair program."
-        )
-    return InputError(f"it passes through itself at {place(point)}. Unite its bodies in a CAD or mesh repair program.")
