@@ -104,10 +104,14 @@ def _plain_cards(data: bytes, name: bytes, width: int) -> tuple[bytes, np.ndarra
     """Take out the cards that are one line of `width` small fields. They are most of a large file, and need no loop."""
     card = re.compile(rb"\n%-8b([ 0-9]{%d,%d}) *\r?(?=\n[A-Z])" % (name, 8 * width - 7, 8 * width))
     parts = card.split(data)
+    fields = np.array(parts[1::2], f"S{8 * width}").view("S8").reshape(-1, width)
+    no_property = fields[:, 1] == b" " * 8
+    fields[no_property, 1] = b"0"
     try:
-        numbers = np.array(parts[1::2], f"S{8 * width}").view("S8").astype(np.int64)
-    except ValueError:  # a blank field
+        numbers = fields.astype(np.int64)
+    except ValueError:  # the loop names the card
         return data, np.empty(0, dtype=np.int64)
+    numbers[no_property, 1] = NO_GROUP
     return b"".join(filter(None, parts[::2])), numbers
 
 
