@@ -17,6 +17,7 @@ class Flag:
     Attributes:
         parse: From one word to its value. None makes a switch.
         combine: For a repeatable flag, from its name and all its values to the argument.
+        argument: The library's name, if it is another.
     """
 
     name: str
@@ -24,6 +25,7 @@ class Flag:
     metavar: str | None = None
     parse: Callable[[str], object] | None = None
     combine: Callable[[str, list], object] | None = None
+    argument: str | None = None
 
 
 def real(text: str) -> float:
@@ -52,7 +54,7 @@ def parts_flag(name: str, help: str) -> Flag:
 
 
 def coefficient_flag(name: str, help: str) -> Flag:
-    return Flag(name, help, "[REGION=]VALUE", _region_and_value, _by_region)
+    return Flag(name, help, "[REGION=]VALUE", _region_and_value, by_region)
 
 
 def _region_and_value(text: str) -> tuple[str | None, complex]:
@@ -60,7 +62,7 @@ def _region_and_value(text: str) -> tuple[str | None, complex]:
     return region if equals else None, number(value)
 
 
-def _by_region(name: str, pairs: list) -> object:
+def by_region(name: str, pairs: list) -> object:
     values = dict(pairs)
     if len(values) < len(pairs) or None in values and len(values) > 1:
         raise InputError(f"give --{name} one VALUE, or one REGION=VALUE for each region")

@@ -15,6 +15,7 @@ from stekfem._algebra.factors import (
     factor_options,
     with_enough_workspace,
 )
+from stekfem._algebra.indefinite import positive_eigenpairs, positive_eigenvalues
 from stekfem._algebra.matrices import COMPLEX_BUILD, gram, total
 from stekfem._algebra.pencil import Pencil
 from stekfem._errors import Breakdown
@@ -30,6 +31,8 @@ def eigenpairs(pencil: Pencil, count: int) -> tuple[np.ndarray, np.ndarray, comp
     Returns:
         The values, their vectors, and a shift that suits them: the pencil's own, unless that is nearly an eigenvalue.
     """
+    if pencil.indefinite:
+        return *positive_eigenpairs(pencil, count), 0.0
     for attempt in range(6):
         try:
             block = with_enough_workspace(_FACTORS, partial(_invariant_subspace, pencil, count))
@@ -44,6 +47,11 @@ def eigenpairs(pencil: Pencil, count: int) -> tuple[np.ndarray, np.ndarray, comp
     if limits := [name for name in ("eps_tol", "eps_ncv", "eps_max_it") if PETSc.Options(PREFIX).hasName(name)]:
         raise Breakdown(f"the eigensolver did not converge with the PETSc option -{PREFIX}{limits[0]}")
     raise Breakdown("round-off kept the eigensolver from converging")
+
+
+def available_eigenvalues(pencil: Pencil) -> int:
+    """About how many `eigenpairs` could find. Collective."""
+    return positive_eigenvalues(pencil) if pencil.indefinite else pencil.finite_eigenvalues()
 
 
 def small_step(pencil: Pencil) -> float:

@@ -17,12 +17,14 @@ class Pencil:
     Attributes:
         shift: A point near the wanted eigenvalues at which A − shift·B is safely invertible.
         target: Eigenvalues are ordered by their distance from it. With None they ascend, and the shift is below all.
+        indefinite: Whether B may be negative instead, with A definite. Only the positive eigenvalues count then.
     """
 
     stiffness: Matrix
     mass: Matrix
     shift: complex = 0.0
     target: complex | None = None
+    indefinite: bool = False
 
     @property
     def comm(self) -> MPI.Comm:

@@ -4,7 +4,8 @@ from stekfem._bounds.plate import PlateEnclosure
 from stekfem._bounds.steklov import SteklovEnclosure
 from stekfem._errors import InputError
 from stekfem._estimates.assessment import Estimate, Goal
-from stekfem._problems.plate import CLAMPED, PlateStatement
+from stekfem._problems.kirchhoff import PlateStatement
+from stekfem._problems.plate_corners import CLAMPED
 from stekfem._problems.second_order import STEKLOV
 from stekfem._problems.steklov import SteklovStatement
 from stekfem._statements.statement import Statement
@@ -23,6 +24,10 @@ def check_hypotheses(statement: Statement) -> None:
             "plates in 3D": statement.domain.topology.dim == 3,
             "simply supported or free edges": statement.conditions != {CLAMPED},
             "buckling": statement.buckling,
+            "a plate with a rigidity": statement.rigidity is not None,
+            "a plate under a stress": statement.stress is not None,
+            "a plate with pins": statement.domain.data.pins is not None,
+            "a thickness, young or density that varies": not statement.uniform,
         }
     else:
         uncovered = {"scattering" if statement.by_distance else "a problem given by its forms": True}

@@ -24,7 +24,7 @@ def solve(given: dict) -> int:
     comm, begun = MPI.COMM_WORLD, time.perf_counter()
     kind, as_json, output = given.pop("problem"), given.pop("json", False), given.pop("output", None)
     file = problem_files()[kind]
-    arguments = {flag.name: given.pop(flag.name) for flag in file.FLAGS if flag.name in given}
+    arguments = {flag.argument or flag.name: given.pop(flag.name) for flag in file.FLAGS if flag.name in given}
     domain, shaping = take_domain(given)
     statement = statement_of(getattr(file, kind.capitalize())(domain, **arguments))
     statement = replace(statement, parameters={**statement.parameters, **shaping})

@@ -6,13 +6,15 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from stekfem._algebra.indefinite import positive_eigenvalues
 from stekfem._algebra.matrices import column_products, total
+from stekfem._algebra.pencil import Pencil
 from stekfem._collective import on_all_ranks
 from stekfem._hp import basis
 from stekfem._hp.integrals import Integral, integrals_of
 from stekfem._hp.integrands import Uncovered
 from stekfem._hp.numbering import Cells, Numbering
-from stekfem._hp.operators import Operator
+from stekfem._hp.operators import Operator, assembled
 from stekfem._hp.sites import Geometry, Sites
 from stekfem._hp.terms import terms_of
 from stekfem._meshes.domain import Domain, bounding_box
@@ -77,6 +79,15 @@ class Discrete:
         """The owned unknowns that b sees."""
         return self.mass.support()
 
+    def pencil(self) -> Pencil:
+        """Its assembled matrices."""
+        return Pencil(assembled(self.stiffness), assembled(self.mass), indefinite=self.statement.indefinite_mass)
+
+    def available_eigenvalues(self) -> int:
+        if self.statement.indefinite_mass:
+            return positive_eigenvalues(self.pencil())
+        return self.cells.comm.allreduce(len(self.support))
+
     @cached_property
     def box(self) -> tuple[np.ndarray, np.ndarray]:
         return bounding_box(self.cells.domain)
@@ -127,6 +138,7 @@ def covers(statement: Statement) -> bool:
     try:
         discrete = Discrete.of(statement, statement.domain, Element(statement.families[-1], statement.order // 2))
         negative = any(np.einsum("epjj->epj", term.weights).min() < 0 for term in discrete.mass.terms)
+        negative &= not statement.indefinite_mass
         return bool(discrete.assemble()) and not discrete.cells.comm.allreduce(int(negative))
     except Uncovered:
         return False

@@ -6,6 +6,7 @@ import numpy as np
 
 from stekfem._algebra.block_eigensolvers import lanczos, lobpcg
 from stekfem._algebra.factors import Singular
+from stekfem._algebra.indefinite import positive_eigenpairs, positive_eigenvalues
 from stekfem._algebra.matrices import column_products
 from stekfem._algebra.pencil import ordering_keys
 from stekfem._collective import count_before
@@ -61,6 +62,8 @@ def factorises(dimension: int, degree: int, unknowns: float) -> bool:
 
 def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> Eigenpairs:
     """They reach clearly past number `last`. `start` holds the last level's vectors, if they fit. Collective."""
+    if discrete.statement.indefinite_mass:
+        return _positive(discrete, search)
     iterates = search.target is None and not discrete.couples_cells
     iterates = iterates and not factorises(discrete.cells.dimension, discrete.degree, discrete.numbering.size)
     if iterates and start is None and discrete.degree > 1:
@@ -88,6 +91,19 @@ def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> 
             return found
         shift, start = better, found.vectors
     raise Breakdown("round-off kept the eigensolver from converging")
+
+
+def _positive(discrete: Discrete, search: Search) -> Eigenpairs:
+    """For a b of either sign, which gives Lanczos no inner product."""
+    pencil, count = discrete.pencil(), search.count
+    while True:
+        values, vectors = positive_eigenpairs(pencil, count)
+        if _enough(values, search) or count >= (most := min(positive_eigenvalues(pencil), 2 * search.last + 40)):
+            break
+        count = min(count + 2 + count // 2, most)
+    del pencil
+    inverse = Assembled(shifted := Shifted(discrete, 0.0))
+    return _improved(discrete, search, shifted, inverse, inverse, np.ascontiguousarray(vectors))
 
 
 def _typical_value(discrete: Discrete) -> float:

@@ -21,7 +21,7 @@ class Cells:
     Attributes:
         order: Which of DOLFINx's vertices each of them is, as (cells, d + 1).
         entities: For each dimension, the local numbers of each cell's entities.
-        free: For each dimension, a mask of the entities that lie on no fixed facet.
+        free: For each dimension, a mask of the entities that lie on no fixed facet and are no pin.
     """
 
     def __init__(self, domain: Domain, fixed: np.ndarray) -> None:
@@ -41,6 +41,8 @@ class Cells:
             marks = np.zeros(index_map.size_local + index_map.num_ghosts)
             for facet in range(self.dimension + 1):
                 marks[self.entities[-1][fixed[:, facet]][:, [facet not in entity for entity in group]]] = 1
+            if dimension == 0 and domain.data.pins is not None:
+                marks[cell_entities(domain, 0)[domain.data.pins > 0]] = 1
             self.free.append(shared_sum(index_map, marks) == 0)
         self.entities.append(np.arange(len(numbers), dtype=np.int32)[:, None])
         self.free.append(np.ones(len(numbers), bool))

@@ -70,6 +70,9 @@ def scales(discrete: Discrete, count: int, least_value: float) -> Scales:
         if integral.dimension(geometry) == span and len(integral.cells):
             centre = np.full((1, span + 1), 1 / (span + 1))
             own = np.abs(factors_by_order(integral, geometry, centre)[:, 0])
+            if discrete.statement.indefinite_mass:  # the mean over all directions may vanish, as under shear
+                entries = evaluate(integral.integrand, integral.sites(geometry, np.arange(len(own)), centre)).values()
+                own[:, 1:2] = np.sqrt(sum(np.abs(entry) ** 2 for entry in entries) / dimension)
             np.maximum.at(weights, integral.cells[:, 0], own.max(axis=1))
             sizes = integral.sites(geometry, np.arange(len(own)), centre)[0].scale[:, 0] / gamma(span + 1)
             np.add.at(measures, integral.cells[:, 0], sizes)

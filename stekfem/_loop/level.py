@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from stekfem._errors import InputError
 from stekfem._estimates.assessment import Assessment
 from stekfem._meshes.domain import Domain, total_cells
 from stekfem._meshes.refinement import imbalance
@@ -60,6 +61,8 @@ def record(
     """Collective."""
     goal, domain = solution.goal, solution.domain
     values, errors, wanted = assessment.values, assessment.errors, goal.wanted(assessment.values)
+    if statement.negative and (values + errors).min() < -1e-9 * np.abs(values).max():  # beyond a rigid motion's noise
+        raise InputError(statement.negative)
     if statement.semidefinite and not statement.definite:
         # Constants and rigid motions. The true value lies between 0 and the top of the bar.
         zeros = np.abs(values) < 1e-6 * goal.scales(values, errors)

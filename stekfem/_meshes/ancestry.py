@@ -113,6 +113,7 @@ class Ancestry(Origins):
             exponents=None if data.exponents is None else self.on_entities(data.exponents, 2),
             shape=data.shape and self._field(data.shape),
             coefficients=tuple(map(self._field, data.coefficients)),
+            pins=None if data.pins is None else self.on_entities(data.pins, 2),
         )
 
     def on_entities(self, values: np.ndarray, codimension: int) -> np.ndarray:

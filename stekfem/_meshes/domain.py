@@ -36,6 +36,7 @@ class CellData:
         exponents: The singular exponent at each vertex of a triangle or edge of a tetrahedron; 0 where there is none.
         shape: For a curved domain, what `Outline.shape` maps to true points.
         coefficients: Polynomials, which the children hold exactly.
+        pins: 1 at the vertices of a triangle at which functions vanish.
     """
 
     regions: np.ndarray | None = None
@@ -44,6 +45,7 @@ class CellData:
     exponents: np.ndarray | None = None
     shape: CellField | None = None
     coefficients: tuple[CellField, ...] = ()
+    pins: np.ndarray | None = None
 
     @property
     def condition_numbers(self) -> np.ndarray | int:

@@ -9,9 +9,10 @@ from stekfem._algebra.eigensolver import small_step
 from stekfem._algebra.factors import Factor, Singular
 from stekfem._algebra.iterative import Hierarchy, Multigrid
 from stekfem._algebra.matrices import column_products, gram
-from stekfem._errors import Breakdown
+from stekfem._errors import Breakdown, InputError
 from stekfem._flags import Flag, check_whole, whole
 from stekfem._methods.method import Handover, Launch, Recipe, prefers_multigrid
+from stekfem._statements.statement import Statement
 from stekfem._statements.system import Modes, System
 
 type ShiftRule = Callable[[System, Handover], np.ndarray]
@@ -119,8 +120,15 @@ def _by_factorisation(system: System, shifts: np.ndarray, loads: np.ndarray) -> 
     return solutions
 
 
+def _inverse_options(given: dict, statement: Statement, _: str) -> dict:
+    if statement.indefinite_mass:
+        raise InputError("under a stress that may pull, inverse would drift to the negative factors; use shifted")
+    return given
+
+
 INVERSE = Recipe(
     lambda launch: Iteration(launch, no_shift),
+    complete=_inverse_options,
     from_below=True,
     flags={Flag("drift", "leave the lower modes out, and drift to the first eigenvalue"): False},
 )

@@ -18,14 +18,17 @@ def lagrange_functions(domain: Domain, degree: int) -> fem.FunctionSpace:
 def make_space(
     domain: Domain, element: Element, dtype: DTypeLike, fixed: tuple[int, ...] = (), clamped: tuple[int, ...] = ()
 ) -> Space:
-    """Functions that vanish where the boundary condition is one of `fixed`. Collective."""
+    """Functions that vanish where the boundary condition is one of `fixed`, and at the pins. Collective."""
     if element.nested:
         functions = lagrange_functions(domain, element.degree)
-        free = free_dofs(functions, on_facets(functions, facets_with(domain, *fixed))) if fixed else None
+        held = fixed or domain.data.pins is not None
+        free = (
+            free_dofs(functions, on_facets(functions, facets_with(domain, *fixed), domain.data.pins)) if held else None
+        )
         return Space(domain, element, functions, dtype, free)
     comm, broken = domain.outline.comm, fem.functionspace(shaped(domain, 1), ("DG", element.degree))
     if element.family == "morley":
-        basis = morley_basis(comm, broken, facets_with(domain, *clamped), facets_with(domain, *fixed))
+        basis = morley_basis(comm, broken, facets_with(domain, *clamped), facets_with(domain, *fixed), domain.data.pins)
     else:
         basis = argyris_basis(comm, broken)
     return Space(domain, element, broken, dtype, basis=basis)

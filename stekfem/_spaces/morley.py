@@ -40,7 +40,13 @@ def _element(dimension: int) -> basix.ufl._ElementBase:
     return custom_element(dimension, 2, 1, {dimension - 2: values, dimension - 1: slopes})
 
 
-def morley_basis(comm: MPI.Comm, broken: fem.FunctionSpace, clamped: np.ndarray, supported: np.ndarray) -> Matrix:
+def morley_basis(
+    comm: MPI.Comm,
+    broken: fem.FunctionSpace,
+    clamped: np.ndarray,
+    supported: np.ndarray,
+    pins: np.ndarray | None = None,
+) -> Matrix:
     """The matrix from Morley unknowns to DG2 coefficients, given masks (cells, d + 1) of facets. Collective."""
     mesh = broken.mesh
     element = _element(mesh.topology.dim)
@@ -49,6 +55,6 @@ def morley_basis(comm: MPI.Comm, broken: fem.FunctionSpace, clamped: np.ndarray,
     values = element.dim - slopes.shape[1]
     # Affine maps keep values and means.
     unchanged = np.broadcast_to(np.eye(values, element.dim), (len(slopes), values, element.dim))
-    fixed = on_facets(layout, clamped | supported)
+    fixed = on_facets(layout, clamped | supported, pins)
     fixed[:, values:] = clamped
     return basis_matrix(comm, layout, broken, np.concatenate([unchanged, slopes], axis=1), free_dofs(layout, fixed))

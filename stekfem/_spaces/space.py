@@ -49,6 +49,7 @@ class Space:
         functions: The space of the UFL forms. Its dofs are called coefficients here.
         free: If the unknowns are some of the owned coefficients, their numbers.
         basis: If they are combinations of coefficients, the matrix from unknowns to coefficients.
+        varies: Whether the forms on it hold products of coefficients that vary.
     """
 
     domain: Domain
@@ -57,6 +58,7 @@ class Space:
     dtype: DTypeLike
     free: np.ndarray | None = None
     basis: Matrix | None = None
+    varies: bool = False
 
     @property
     def comm(self) -> MPI.Comm:
@@ -112,8 +114,8 @@ class Space:
         return self.reduce_loads(np.array(loads).T)
 
     def compiled(self, form: ufl.Form) -> fem.Form:
-        if self.curved:
-            # On curved cells UFL's estimate of the degree is several times too high.
+        if self.curved or self.varies:
+            # Here UFL's estimate of the degree is several times too high.
             rule = {"quadrature_degree": 2 * self.element.degree + 2}
             form = ufl.Form(
                 [integral.reconstruct(metadata=rule | integral.metadata()) for integral in form.integrals()]
@@ -196,10 +198,12 @@ def free_dofs(functions: fem.FunctionSpace, fixed: np.ndarray) -> np.ndarray:
     return np.flatnonzero(shared_sum(index_map, marks)[: index_map.size_local] == 0)
 
 
-def on_facets(functions: fem.FunctionSpace, facets: np.ndarray) -> np.ndarray:
-    """The dofs of each cell that lie on the closure of the masked facets, as a mask."""
+def on_facets(functions: fem.FunctionSpace, facets: np.ndarray, vertices: np.ndarray | None = None) -> np.ndarray:
+    """The dofs of each cell that lie on the closure of the masked facets, or at the masked vertices, as a mask."""
     layout, dimension = functions.dofmap.dof_layout, functions.mesh.topology.dim
     dofs = np.zeros(functions.dofmap.list.shape, bool)
     for facet in range(dimension + 1):
         dofs[np.ix_(facets[:, facet], layout.entity_closure_dofs(dimension - 1, facet))] = True
+    for vertex, marks in enumerate(() if vertices is None else vertices.T):
+        dofs[np.ix_(marks > 0, layout.entity_dofs(0, vertex))] = True
     return dofs

@@ -12,6 +12,7 @@ from numpy.typing import DTypeLike
 
 from stekfem._algebra.matrices import Matrix
 from stekfem._errors import InputError
+from stekfem._meshes.corners import corner_exponents, edge_exponents
 from stekfem._meshes.domain import Domain
 from stekfem._meshes.summary import Summary, summarise
 from stekfem._spaces.elements import make_space
@@ -37,6 +38,8 @@ class Statement(ABC):
     by_distance: Whether eigenvalues are ordered by their distance from a target, and not ascending.
     definite: Whether a is known to be positive definite.
     semidefinite: Whether a is known to have no negative eigenvalue.
+    indefinite_mass: Whether b may be negative. Then a is definite, and only the positive eigenvalues count.
+    negative: If a negative eigenvalue makes the problem meaningless, why, in words for the user.
     sampled: Whether a coefficient is seen only at points, and so might jump inside a cell.
     obstacle: What in the domain limits the digits that can be had, in words for a run that falls short.
     """
@@ -57,6 +60,8 @@ class Statement(ABC):
     by_distance: bool = False
     definite: bool = False
     semidefinite: bool = True
+    indefinite_mass: bool = False
+    negative: str | None = None
     sampled: bool = False
     obstacle: str | None = None
 
@@ -91,6 +96,10 @@ class Statement(ABC):
     def corner_exponent(self, angle: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """About the α for which the energy within r of a corner between two boundary conditions is O(r^2α)."""
         return np.pi / angle / np.where(np.isin(first, self.fixed) == np.isin(second, self.fixed), 1, 2)
+
+    def exponents(self, domain: Domain) -> np.ndarray:
+        """`CellData.exponents`. Collective."""
+        return (corner_exponents if domain.topology.dim == 2 else edge_exponents)(domain, self.corner_exponent)
 
     def frequencies(self, eigenvalues: np.ndarray) -> np.ndarray | None:
         return None

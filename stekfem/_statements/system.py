@@ -54,7 +54,8 @@ class System:
     def assemble(cls, statement: Statement, space: Space, shift: complex, target: complex | None) -> "System":
         a, b = statement.forms(space)
         stiffness, mass = space.reduce_matrix(statement.stiffness(space, a)), space.assemble(b)
-        return cls(statement, space, Pencil(stiffness, space.reduce_matrix(mass), shift, target), mass)
+        pencil = Pencil(stiffness, space.reduce_matrix(mass), shift, target, statement.indefinite_mass)
+        return cls(statement, space, pencil, mass)
 
     def with_shift(self, shift: complex | None) -> "System":
         return self if shift is None else replace(self, pencil=replace(self.pencil, shift=shift))

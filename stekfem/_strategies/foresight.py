@@ -17,7 +17,6 @@ from stekfem._hp.discrete import Discrete
 from stekfem._hp.junctions import junction_exponents
 from stekfem._hp.roughness import misfit
 from stekfem._hp.scales import Scales, scales
-from stekfem._meshes.corners import corner_exponents, edge_exponents
 from stekfem._meshes.domain import (
     CellField,
     Domain,
@@ -77,7 +76,7 @@ def amplitudes(exponents: np.ndarray) -> np.ndarray:
 
 def plain_layout(statement: Statement, domain: Domain) -> Layout:
     """With the singularities of the boundary, and no layers yet. Collective."""
-    exponents = (corner_exponents if domain.topology.dim == 2 else edge_exponents)(domain, statement.corner_exponent)
+    exponents = statement.exponents(domain)
     return Layout(domain.carrying(exponents=exponents), np.zeros((owned_cells(domain), 3)), _thinnest(statement))
 
 

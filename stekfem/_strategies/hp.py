@@ -87,9 +87,7 @@ class Hp:
         with self._watch("refine"):
             self._foresight = foresee(statement, search.last, search.target, accuracy, self._tolerance, degrees)
             stage = self._stage(self._foresight.layout.graded(), self._foresight.degree)
-            while (
-                available := stage.discrete.cells.comm.allreduce(len(stage.discrete.support))
-            ) < 2 * search.count + 2:
+            while (available := stage.discrete.available_eigenvalues()) < 2 * search.count + 2:
                 if available == 0 and total_cells(stage.graded.domain) > 5000:
                     raise InputError("the form b vanishes; it must be positive on a part of the domain or its boundary")
                 layout = stage.graded.layout

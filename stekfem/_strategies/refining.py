@@ -12,7 +12,6 @@ from stekfem._control.settings import Settings
 from stekfem._estimates.assessment import Assessment, Goal
 from stekfem._hp.discrete import covers
 from stekfem._meshes.ancestry import Ancestry
-from stekfem._meshes.corners import corner_exponents
 from stekfem._meshes.domain import Domain, diameters, owned_cells, total_cells
 from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import halvings_left, refine_cells, refine_uniformly
@@ -62,7 +61,7 @@ class Marking:
         domain = self.statement.domain
         if domain.topology.dim == 3 or self.settings.estimator != "hierarchical":
             return domain
-        return domain.carrying(exponents=corner_exponents(domain, self.statement.corner_exponent))
+        return domain.carrying(exponents=self.statement.exponents(domain))
 
     def plan(self, domain: Domain, assessment: Assessment, goal: Goal) -> Plan:
         comm, children, settings = domain.comm, 2**domain.topology.dim, self.settings

@@ -5,7 +5,7 @@ from math import factorial
 
 import numpy as np
 
-from stekfem._algebra.eigensolver import eigenpairs, small_step
+from stekfem._algebra.eigensolver import available_eigenvalues, eigenpairs, small_step
 from stekfem._control.resources import Memory, Stopwatch
 from stekfem._control.settings import Settings
 from stekfem._errors import InputError
@@ -53,7 +53,7 @@ def start(statement: Statement, settings: Settings, rule: Rule, watch: Stopwatch
         memory.require_room(total_cells(domain), element, dimension)
         with watch("assemble"):
             system = System.assemble(statement, statement.space(domain, element), 0.0, _target(statement, settings))
-        available = system.pencil.finite_eigenvalues()
+        available = available_eigenvalues(system.pencil)
         if available == 0 and total_cells(domain) > 5000:
             raise InputError("the form b vanishes; it must be positive on a part of the domain or its boundary")
         if available >= max(rule.spare * count + 2, count + 4):
@@ -129,7 +129,7 @@ def _separated(system: System, modes: Modes, goal: Goal, settings: Settings) -> 
         # Each step contracts by the ratio of the wanted eigenvalue to the first one left out.
         first, stop = 0, above[-1]
     else:
-        first, stop = max(below, default=0) if goal.target is None else 0, above[0]
+        first, stop = max(below, default=0) if goal.target is None and not system.statement.negative else 0, above[0]
     outside = np.concatenate([reference[max(first - 1, 0) : first], reference[stop:]])
     goal = replace(goal, start=goal.start - first, stop=goal.stop - first)
     return Start(system, modes[first:stop], Window(first, outside), goal, errors[first:stop] if measured else None)
