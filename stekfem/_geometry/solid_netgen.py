@@ -20,6 +20,7 @@ from stekfem._geometry.solid_skin import (
     misplaced_volumes,
     nodes_of,
     skin_of,
+    turns,
 )
 from stekfem._geometry.solid_splitting import split_flat
 from stekfem._geometry.solid_tips import origins, ways_to_cut
@@ -42,6 +43,7 @@ SETTINGS = tuple(
     )
 )
 SHRINKING = (0.5, 0.35, 0.25, 0.2)  # of the cells around faults, after each mesh of one setting
+MAX_TURN = np.radians(55)  # of a triangle's normal from its mean; Netgen's projection folds it at about 65°
 REGULAR = 0.02  # the least Jacobian determinant of a cell, over its mean, that needs no repair
 DEGREES = range(3, 11)
 MAX_SHAPE_BYTES = 2**29  # the degree is lowered to keep the nodes within this
@@ -50,30 +52,52 @@ MAX_SHAPE_BYTES = 2**29  # the degree is lowered to keep the nodes within this
 AIM = 1e-8  # the degree is the least that reaches this
 TOLERATED = 1e-6  # above this the mesh is refined
 WARNED = 1e-5
-FEW_CELLS = 3000  # with more, the cost of each counts: the aim is what is tolerated, and no finer setting is tried
+FEW_CELLS = 3000  # with more, the cost of each counts: the aim is 50 times wider, and no finer setting is tried
 
 
 @dataclass(frozen=True)
-class _Attempt:
-    """A curved mesh.
+class _Draft:
+    """Netgen's straight cells, and the faces that they must be bent onto.
 
     Attributes:
-        mesh: Its cells.
-        skin: Its faces.
+        points: The vertices.
+        cells: With ascending vertices.
         bodies: The solid that each cell lies in.
-        error: The misplaced share of the volume.
-        rough: The vertices of the triangles that make most of the error, if that is too large.
+        skin: The faces.
+        errors: The misplaced share of the volume at each of its triangles.
+        turns: How far the normal of each strays from its mean.
         knives: The edges at which two faces meet at an angle of 0.
         samples: A point well within each face.
     """
 
+    points: np.ndarray
+    cells: np.ndarray
+    bodies: np.ndarray
+    skin: Skin
+    errors: np.ndarray
+    turns: np.ndarray
+    knives: np.ndarray
+    samples: dict[int, np.ndarray]
+
+    def coarse_places(self) -> list[np.ndarray]:
+        """The vertices of the triangles that turn too far, or make most of too large an error."""
+        coarse, order = (self.turns > MAX_TURN) & ~self.skin.planes.any(axis=1), np.argsort(self.errors)
+        coarse[order] |= (np.cumsum(self.errors[order]) > TOLERATED / 2) & (self.errors.sum() > TOLERATED)
+        return list(self.points[self.skin.triangles[coarse]])
+
+
+@dataclass(frozen=True)
+class _Attempt:
+    """A draft's cells after splitting and bending, with their skin and the solid that each lies in."""
+
+    draft: _Draft
     mesh: CurvedCells
     skin: Skin
     bodies: np.ndarray
-    error: float
-    rough: np.ndarray
-    knives: np.ndarray
-    samples: dict[int, np.ndarray]
+
+    @property
+    def error(self) -> float:
+        return self.draft.errors.sum()
 
 
 def mesh_file(path: Path, kind: str, size: float | None) -> Solid:
@@ -107,28 +131,40 @@ def _attempts(shape: Shape, pieces: occ.TopoDS_Shape, setting: dict, volume: flo
     """Meshes that are ever finer around the faults of those before, until one has none."""
     geometry = occ.OCCGeometry(pieces)
     for shrinking in SHRINKING:
-        if (attempt := _attempt(geometry, setting, volume)) is None:
+        if (draft := _draft(geometry, setting, volume)) is None:
             return
-        yield attempt
-        mesh = attempt.mesh
-        faulty = mesh.cells[mesh.regularity < REGULAR]
-        # The angle may be that of a crevice, which does no harm: then some cell at the edge is regular.
-        sound = keys(mesh.cells[mesh.regularity >= REGULAR][:, EDGES[3]])
-        if len(knives := attempt.knives[~np.isin(keys(attempt.knives), sound)]):
+        # Bending the cells costs the most, so the faces are put right first.
+        for finer in SHRINKING:
+            if not (places := draft.coarse_places()):
+                break
+            _restrict(geometry, places, finer)
+            if (better := _draft(geometry, setting, volume)) is None:
+                break
+            draft = better
+        points, cells, parents, skin = split_flat(draft.points, draft.cells, draft.skin)
+        mesh = untangled(points, cells, skin)
+        yield _Attempt(draft, mesh, skin, draft.bodies[parents])
+        if (regular := mesh.regularity >= REGULAR).all():
+            return
+        # An angle of 0 may be that of a crevice, which does no harm: then some cell at the edge is regular.
+        if len(knives := draft.knives[~np.isin(keys(draft.knives), keys(cells[regular][:, EDGES[3]]))]):
             raise InputError(
-                f"two faces meet at an angle of 0 at {place(mesh.points[knives[0, 0]] * shape.to_file)}, and no cell "
+                f"two faces meet at an angle of 0 at {place(points[knives[0, 0]] * shape.to_file)}, and no cell "
                 "fits such a knife edge. Blunt it in the CAD program."
             )
-        if not (faults := [*mesh.points[faulty], *attempt.rough]):
-            return
-        for vertices in faults:
-            pairs = np.array(list(itertools.combinations(vertices, 2)))
-            length = np.linalg.norm(np.diff(pairs, axis=1), axis=2).mean()
-            for point in (*vertices, *pairs.mean(axis=1)):
-                geometry.RestrictH(meshing.Pnt(*point), shrinking * length)
+        _restrict(geometry, list(mesh.points[cells[~regular]]), shrinking)
 
 
-def _attempt(geometry: occ.OCCGeometry, setting: dict, volume: float) -> _Attempt | None:
+def _restrict(geometry: occ.OCCGeometry, simplices: list[np.ndarray], shrinking: float) -> None:
+    """Make later meshes finer than these simplices, by this factor, around them."""
+    for vertices in simplices:
+        pairs = np.array(list(itertools.combinations(vertices, 2)))
+        length = np.linalg.norm(np.diff(pairs, axis=1), axis=2).mean()
+        for point in (*vertices, *pairs.mean(axis=1)):
+            geometry.RestrictH(meshing.Pnt(*point), shrinking * length)
+
+
+def _draft(geometry: occ.OCCGeometry, setting: dict, volume: float) -> _Draft | None:
     """None if Netgen fails, which it may do in silence."""
     try:
         mesh = geometry.GenerateMesh(**setting)
@@ -159,20 +195,17 @@ def _attempt(geometry: occ.OCCGeometry, setting: dict, volume: float) -> _Attemp
     # The last term of a series stands for the rest of it.
     for degree in range(min(DEGREES[0], top - 1), top):
         errors = misplaced_volumes(patches, top, degree) / volume
-        if errors.sum() <= (AIM if len(cells) <= FEW_CELLS else TOLERATED) and degree in DEGREES:
+        if errors.sum() <= AIM * (1 if len(cells) <= FEW_CELLS else 50) and degree in DEGREES:
             patches = interpolation(top, nodes_of(2, degree)) @ patches
             break
     else:
         degree = top
     skin = skin_of(triangles, patches, degree, faces, np.unique(np.sort(seams), axis=0))
-    order = np.argsort(errors)
-    rough = points[triangles[order[(np.cumsum(errors[order]) > TOLERATED / 2) & (errors.sum() > TOLERATED)]]]
     knives = knife_edges(triangles, patches, degree)
     centres = (interpolation(degree, np.full((1, 3), 1 / 3)) @ patches)[:, 0]
     by_size = np.argsort(np.linalg.norm(patches[:, :3] - centres[:, None], axis=2).min(axis=1))
     samples = dict(zip(faces[by_size], centres[by_size], strict=True))
-    points, cells, parents, skin = split_flat(points, np.sort(cells), skin)
-    return _Attempt(untangled(points, cells, skin), skin, bodies[parents], errors.sum(), rough, knives, samples)
+    return _Draft(points, np.sort(cells), bodies, skin, errors, turns(patches, degree), knives, samples)
 
 
 def _fills(points: np.ndarray, cells: np.ndarray, triangles: np.ndarray) -> bool:
@@ -217,7 +250,9 @@ def _finished(shape: Shape, pieces: occ.TopoDS_Shape, attempt: _Attempt) -> Soli
     data = tagged_mesh(
         mesh.points * shape.to_file,
         mesh.cells,
-        facet_values(mesh.cells, skin.triangles, origins(distinct(pieces.faces), attempt.samples, faces)[skin.faces]),
+        facet_values(
+            mesh.cells, skin.triangles, origins(distinct(pieces.faces), attempt.draft.samples, faces)[skin.faces]
+        ),
         numbered_tags([face.name for face in faces]),
         origins(distinct(pieces.solids), inner, solids)[attempt.bodies],
         numbered_tags([solid.name for solid in solids]),

@@ -179,6 +179,14 @@ def knife_edges(triangles: np.ndarray, patches: np.ndarray, degree: int) -> np.n
     return edges[pairs[np.linalg.norm(np.diff(normals[pairs], axis=1), axis=(1, 2)) < KNIFE, 0]]
 
 
+def turns(patches: np.ndarray, degree: int) -> np.ndarray:
+    """The largest angle between each triangle's mean normal and its normals inside."""
+    points, _ = basix.make_quadrature(basix.CellType.triangle, degree)
+    normals = np.cross(*(slopes @ patches for slopes in element(2, degree).tabulate(1, points)[1:, :, :, 0]))
+    mean = normals.mean(axis=1, keepdims=True)
+    return np.arctan2(np.linalg.norm(np.cross(normals, mean), axis=2), (normals * mean).sum(axis=2)).max(axis=1)
+
+
 def misplaced_volumes(patches: np.ndarray, degree: int, lower: int) -> np.ndarray:
     """The volume between each triangle and its interpolant of a lower degree, with both sides counted as positive."""
     points, weights = basix.make_quadrature(basix.CellType.triangle, 2 * degree)

@@ -16,7 +16,7 @@ CHECKED_LATTICE = 12  # 455 points a cell
 MOVED_LATTICE = 4  # 35 points a cell
 SOFTENINGS = (0.1, 0.02, 0.003)  # of the barrier at determinant 0, over the cell's mean determinant
 STEPS = 60  # of L-BFGS, for each softening
-TIP_NOISE = 1e-3  # in the regularity at the tip of a cusp, where it is 0 in truth
+TIP_NOISE = 0.01  # in the regularity at the tip of a cusp, which is 0 in truth; files' tangents miss by about 1e-3
 CHUNK = 100  # cells whose Jacobians are held at once
 
 # From the reference cell's derivatives to those on a regular tetrahedron.
@@ -96,7 +96,10 @@ def _regularity(
         ratios = signs[some] * _determinants(spans + _jacobians(_slopes(degree, CHECKED_LATTICE), bends[some]))
         means = np.abs(ratios).mean(axis=0)
         ratios /= means
-        ratios[:4][cusps[some].T & (ratios[:4] > -TIP_NOISE)] = 1
+        # In a cusp the determinant grows with the distance from the tip.
+        distances = 1 - (nodes_of(3, CHECKED_LATTICE)[:, None] * cusps[some]).max(axis=2)
+        noise = TIP_NOISE * (1 - distances)
+        ratios = (ratios + noise) / (distances + noise)
         # The straight cell must stay a cell too, for refinement works on it.
         regularity[some] = np.minimum(ratios.min(axis=0), 10 * signs[some] * _determinants(spans)[0] / means)
     return regularity
@@ -116,11 +119,24 @@ def _quadratic_basis(at: np.ndarray) -> np.ndarray:
     return np.hstack([at, 4 * at[:, EDGES[3]].prod(axis=2)])
 
 
+def _distortion(
+    jacobians: np.ndarray, signs: np.ndarray, softenings: np.ndarray, weights: np.ndarray
+) -> tuple[float, np.ndarray]:
+    """Σ w (|J|² / χ^⅔)², and its derivative by J. χ = (det J + √(ε² + det² J)) / 2 is positive for folded cells too."""
+    cofactors = np.array([_cross(jacobians[row - 2], jacobians[row - 1]) for row in range(3)])
+    determinants = signs * (jacobians[0] * cofactors[0]).sum(axis=0)
+    roots = np.sqrt(softenings**2 + determinants**2)
+    sums = roots + np.abs(determinants)
+    softened = np.where(determinants > 0, sums, softenings**2 / sums) / 2
+    norms = np.einsum("ijpc,ijpc->pc", jacobians, jacobians)
+    terms = weights * (norms / np.cbrt(softened) ** 2) ** 2
+    return terms.sum(), 4 * terms / norms * jacobians - 4 / 3 * signs * terms / roots * cofactors
+
+
 def _relaxed(mesh: CurvedCells, signs: np.ndarray, cusps: np.ndarray, skin: Skin, poor: np.ndarray) -> CurvedCells:
     """Move the free vertices of the poor cells, and bow their free edges, to lessen the distortion.
 
-    The distortion is (|J|² / χ^⅔)², with χ = (det J + √(ε² + det² J)) / 2 positive for folded cells too: the barrier
-    of Escobar et al. (2003). It is summed over a lattice in each cell, and over the straight cell.
+    That is summed over a lattice in each cell, and over the straight cell.
     """
     points, cells, degree = mesh.points, mesh.cells, skin.degree
     edges, sides = np.unique(cells[:, EDGES[3]].reshape(-1, 2), axis=0, return_inverse=True)
@@ -153,21 +169,18 @@ def _relaxed(mesh: CurvedCells, signs: np.ndarray, cusps: np.ndarray, skin: Skin
     def shifts(unknowns: np.ndarray) -> np.ndarray:
         return np.vstack([np.einsum("nij,nj->ni", moves, unknowns.reshape(-1, 3)), np.zeros(3)])
 
+    chunks = [slice(first, first + CHUNK) for first in range(0, len(near), CHUNK)]
+    parts = [(some, start[..., some].copy(), weights[:, some].copy()) for some in chunks]
+
     def distortion(unknowns: np.ndarray, softening: float) -> tuple[float, np.ndarray]:
-        jacobians = start + _jacobians(slopes, shifts(unknowns)[slots])
-        cofactors = np.array([_cross(jacobians[row - 2], jacobians[row - 1]) for row in range(3)])
-        determinants = sign * (jacobians[0] * cofactors[0]).sum(axis=0)
-        squared = (softening * sizes) ** 2
-        roots = np.sqrt(squared + determinants**2)
-        sums = roots + np.abs(determinants)
-        softened = np.where(determinants > 0, sums, squared / sums) / 2
-        norms = np.einsum("ijpc,ijpc->pc", jacobians, jacobians)
-        terms = weights * (norms / np.cbrt(softened) ** 2) ** 2
-        jacobians *= 4 * terms / norms
-        cofactors *= 4 / 3 * sign * terms / roots
-        by_shift = slopes.reshape(-1, 10).T @ (jacobians - cofactors).reshape(3, -1, len(near))
+        total, shifted, by_shift = 0.0, shifts(unknowns)[slots], np.empty((3, 10, len(near)))
+        for some, unmoved, weight in parts:
+            jacobians = unmoved + _jacobians(slopes, shifted[some])
+            value, by_jacobian = _distortion(jacobians, sign[some], softening * sizes[some], weight)
+            total += value
+            by_shift[..., some] = slopes.reshape(-1, 10).T @ by_jacobian.reshape(3, -1, unmoved.shape[3])
         gradient = np.array([np.bincount(slots.T.ravel() + 1, part.ravel())[1:] for part in by_shift])
-        return terms.sum(), np.einsum("nij,jn->ni", moves, gradient).ravel()
+        return total, np.einsum("nij,jn->ni", moves, gradient).ravel()
 
     unknowns = np.zeros(3 * len(free))
     for softening in SOFTENINGS:
