@@ -1,5 +1,6 @@
 """A CAD file as solids that share the faces where they touch. Only the child process imports this."""
 
+import math
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -41,7 +42,7 @@ def load_shape(path: Path, kind: str) -> Shape:
     if not len(shape.faces):
         raise InputError("it holds no solid and no face. Export it again, as a solid.")
     extent = extent_of(shape)
-    zoom = 1.0 if EXTENTS[0] <= extent <= EXTENTS[1] else 2.0 ** np.round(np.log2(100 / extent))
+    zoom = 1.0 if EXTENTS[0] <= extent <= EXTENTS[1] else 2.0 ** round(math.log2(100 / extent))
     if zoom != 1:
         shape = shape.Scale(occ.Pnt(0, 0, 0), zoom)
     to_file, warnings = 1 / (zoom * unit.millimetres), unit.warnings
@@ -118,7 +119,7 @@ def _sewn(faces: list[occ.TopoDS_Shape], to_file: float) -> tuple[list[occ.TopoD
         sewn = occ.Sew(faces, gap * extent)
         if (gap_at := _gap(sewn)) is None:
             break
-    else:
+    if gap_at is not None:
         raise _leak(gap_at * to_file)
     in_shells = {face for shell in sewn.shells for face in shell.faces}
     shells = [*sewn.shells, *(face for face in sewn.faces if face not in in_shells)]  # a sphere is a single face

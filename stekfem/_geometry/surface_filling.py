@@ -118,8 +118,7 @@ def _tetrahedra(surface: Surface, switches: str) -> tuple[np.ndarray, np.ndarray
     numbers = number_sets(facets)
     outer = np.bincount(numbers)[numbers] == 1
     given, made = (
-        np.linalg.norm(Surface(*parts, surface.labels).normals(), axis=1).sum()
-        for parts in ((surface.points, surface.triangles), (points, facets[outer]))
+        np.linalg.norm(each.normals(), axis=1).sum() for each in (surface, Surface(points, facets[outer], labels))
     )
     if not np.array_equal(outer, labels.ravel() >= 0) or abs(made / given - 1) > AREA_CHECK:
         return None

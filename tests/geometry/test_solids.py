@@ -145,6 +145,7 @@ def test_iges_faces_are_sewn(mesh, flag, name, unit):
     assert solid.data.unit == unit and solid.nodes is None and volume(solid) == pytest.approx(7, rel=1e-12)
 
 
+@pytest.mark.slow
 def test_iges_with_a_cavity_or_one_curved_face(mesh):
     cube = squares(block(1))
     assert volume(mesh(iges(iges_patches(np.vstack([3 * cube, cube + 1]))))) == pytest.approx(26)
