@@ -7,7 +7,7 @@ from typing import TypedDict, Unpack
 from stekfem._bounds import check_hypotheses
 from stekfem._control.settings import Settings, complete
 from stekfem._loop.loop import run
-from stekfem._result import Result, report_of
+from stekfem._result import Result
 from stekfem._statements.statement import Problem, Statement, statement_of
 
 
@@ -69,7 +69,7 @@ def solve(problem: Problem, **options: Unpack[Options]) -> Result:
     """
     statement = statement_of(problem)
     settings = checked(statement, options)
-    return Result(report_of(statement, settings, deque(run(statement, settings), maxlen=1)[0]))
+    return Result(statement, settings, deque(run(statement, settings), maxlen=1)[0])
 
 
 def adapt(problem: Problem, **options: Unpack[Options]) -> Iterator[Result]:
@@ -79,7 +79,7 @@ def adapt(problem: Problem, **options: Unpack[Options]) -> Iterator[Result]:
     """
     statement = statement_of(problem)
     settings = checked(statement, options)
-    return (Result(report_of(statement, settings, level)) for level in run(statement, settings))
+    return (Result(statement, settings, level) for level in run(statement, settings))
 
 
 def checked(statement: Statement, options: Mapping[str, object]) -> Settings:

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from dolfinx import fem
 
 from stekfem._collective import on_first_rank
 from stekfem._control.settings import Settings
+from stekfem._derivatives.sensitivity import Sensitivity
 from stekfem._errors import InputError
 from stekfem._loop.level import Level, Row
 from stekfem._loop.loop import verdict
@@ -39,7 +42,8 @@ class Result:
         settings: The options of the run, with the defaults filled in.
     """
 
-    def __init__(self, report: Report) -> None:
+    def __init__(self, statement: Statement, settings: Settings, level: Level) -> None:
+        self._run, report = (statement, settings, level), report_of(statement, settings, level)
         self._report, self.history, latest = report, report.history, report.latest
         self.eigenvalues, self.errors, self.bounds = latest.eigenvalues, latest.errors, latest.bounds
         self.dofs, self.seconds = latest.dofs, latest.seconds
@@ -56,6 +60,25 @@ class Result:
 
     def _repr_html_(self) -> str:
         return table.as_html(self._report)
+
+    def derivative(self, **directions: Any) -> np.ndarray:
+        """Each eigenvalue's derivative in a direction, with no new solve. Collective.
+
+        Those of a multiple eigenvalue are one-sided and ascend. Several keywords make one joint direction.
+
+        Args:
+            directions: `shape=V` moves the domain to x + tV(x), and the coefficients with it. V is a callable of x
+                that returns a row for each dimension, or a UFL expression. Any coefficient or number of the problem,
+                such as `reaction=δ`, changes by tδ, with δ given as a coefficient is.
+
+        Returns:
+            An array like `eigenvalues`. For a list of directions, which is far cheaper, a row for each.
+        """
+        return self._sensitivity(directions)
+
+    @cached_property
+    def _sensitivity(self) -> Sensitivity:
+        return Sensitivity(*self._run)
 
     def to_json(self) -> str:
         """The record that `--json` prints."""

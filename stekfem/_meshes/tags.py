@@ -85,10 +85,7 @@ class Annotations:
         return labels, {str(value): (label,) for label, value in enumerate(values, start=1)}
 
     def labels(self, tag: object, facets: bool) -> tuple[int, ...]:
-        tags = self.outline.boundaries if facets else self.outline.regions
-        if str(tag) not in tags:
-            raise InputError(f"unknown {'boundary tag' if facets else 'region'} '{tag}'; {_listed(tags)}")
-        return tags[str(tag)]
+        return labels_of(self.outline, tag, facets)
 
     def warn(self, message: str) -> None:
         """Tell the user now, and keep it for the record of the run."""
@@ -243,6 +240,13 @@ def _on_stretches(selection: Selection, changes: dict[int, np.ndarray]) -> np.nd
         stretches.append(whole[facet] ^ (flips % 2 == 1))
         whole[facet] = False
     return np.concatenate([whole, *stretches])
+
+
+def labels_of(outline: Outline, tag: object, facets: bool) -> tuple[int, ...]:
+    tags = outline.boundaries if facets else outline.regions
+    if str(tag) not in tags:
+        raise InputError(f"unknown {'boundary tag' if facets else 'region'} '{tag}'; {_listed(tags)}")
+    return tags[str(tag)]
 
 
 def labelled(labels: np.ndarray | None, wanted: tuple[int, ...]) -> np.ndarray:

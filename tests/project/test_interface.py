@@ -49,7 +49,7 @@ OPTIONS = """count index tol target method element degree estimator flux_order t
 OTHER_FLAGS = """help size glue scale output json reaction diffusion weight dirichlet neumann wavenumber refraction
     clamped simply_supported free poisson buckling young thickness density rigidity stress pin""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
-LAYERS = """__main__ _cli _api _result _output _morley domains _domains _loop _strategies _control _hp
+LAYERS = """__main__ _cli _api _result _output _derivatives _morley domains _domains _loop _strategies _control _hp
     _bounds _methods _estimates _problems _statements _spaces _meshes _geometry _readers _algebra
     _dolfinx_internals _collective _flags _registry _stack _errors""".split()
 
@@ -96,7 +96,7 @@ def test_result_and_json():
     result = stekfem.solve(stekfem.Steklov(domain("square")), count=1, bounds=True, tol=1e-3)
     assert public(result) == set(
         """eigenvalues errors multiplicities bounds frequencies eigenfunctions adjoints indicators
-    mesh dofs converged stopped seconds history settings to_json save plot plot_mesh
+    mesh dofs converged stopped seconds history settings derivative to_json save plot plot_mesh
     plot_convergence""".split()
     )
     record = json.loads(result.to_json())

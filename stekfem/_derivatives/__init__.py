@@ -1,0 +1,1 @@
+"""Derivatives of eigenvalues, from a statement's forms and the eigenfunctions of a finished run."""

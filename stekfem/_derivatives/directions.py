@@ -1,0 +1,119 @@
+"""A direction, in any of the forms that users may give a coefficient, as values at points."""
+
+from collections.abc import Mapping
+from numbers import Number
+from typing import Any
+
+import numpy as np
+import ufl
+from dolfinx import fem
+from ufl.algorithms import extract_type
+
+from stekfem._collective import on_all_ranks
+from stekfem._derivatives.points import Points
+from stekfem._derivatives.rarities import plain_values, without_bessel_functions
+from stekfem._errors import InputError
+from stekfem._hp.integrals import lowered
+from stekfem._hp.integrands import Sketch, Uncovered
+from stekfem._meshes.tags import labels_of
+from stekfem._statements.statement import Expr
+
+SHAPE = "shape"
+
+
+def as_list(given: Any, name: str, shape: tuple[int, ...]) -> list | None:
+    """The directions of a list, or None if this is a single one, which may be a list of components."""
+    if not isinstance(given, list | tuple | np.ndarray) or isinstance(given, np.ndarray) and not given.ndim:
+        return None
+    if shape and any(_is_scalar(item) for item in given):
+        return None
+    by_components = shape and name != SHAPE and isinstance(given, tuple) and len(given) == shape[0]
+    return None if by_components and all(callable(item) and not _is_ufl(item) for item in given) else list(given)
+
+
+def _is_ufl(given: object) -> bool:
+    return isinstance(given, ufl.core.expr.Expr)
+
+
+def _is_scalar(given: Any) -> bool:
+    return not given.ufl_shape if _is_ufl(given) else isinstance(given, Number | Mapping)
+
+
+class Sampler:
+    """Evaluates the directions of one argument. Collective."""
+
+    def __init__(self, name: str, points: Points, sketch: Sketch) -> None:
+        self._name, self._points, self._sketch = name, points, sketch
+        self._x = np.pad(points.x.T, ((0, 3 - points.x.shape[1]), (0, 0))).copy()
+
+    def __call__(self, given: Any, shape: tuple[int, ...]) -> np.ndarray:
+        """As (components, points)."""
+        size, count, comm = int(np.prod(shape)), self._x.shape[1], self._points.domain.comm
+        if isinstance(given, np.ndarray) and not given.ndim:
+            given = given.item()
+        if _is_ufl(given):
+            return self._expression(given, shape)
+        if shape and isinstance(given, list | tuple | np.ndarray) and len(given) == size:
+            return np.concatenate([self(item, ()) for item in given])
+        if not shape and isinstance(given, Number) and not isinstance(given, bool):
+            return np.full((1, count), given + 0.0)  # type: ignore[operator]
+        if not shape and isinstance(given, Mapping):
+            return self._by_region(given)
+        if callable(given):
+            return on_all_ranks(comm, lambda: self._called(given, size) if count else np.zeros((size, 0)))
+        forms = f"{size} numbers" if shape else "a number, a dict of numbers by region"
+        raise InputError(f"a direction of {self._name} must be {forms}, a callable of x or a UFL expression")
+
+    def _called(self, function: Any, size: int) -> np.ndarray:
+        count, rows = self._x.shape[1], function(self._x.copy())
+        try:
+            rows = [np.asarray(row) + 0.0 for row in ([rows] if size == 1 else rows)]
+        except (TypeError, ValueError):
+            rows = []
+        rows = rows[:size] if self._name == SHAPE and len(rows) == 3 else rows  # as x itself has in the plane
+        if len(rows) != size or any(row.shape not in ((), (count,)) for row in rows):
+            wanted = "n values" if size == 1 else f"{size} rows of n values"
+            raise InputError(f"the callable for {self._name} must map points x of shape (3, n) to {wanted}")
+        return np.array([row if row.shape else np.full(count, row) for row in rows])
+
+    def _by_region(self, given: Mapping) -> np.ndarray:
+        """Regions that are not named do not change."""
+        domain, values = self._points.domain, np.zeros(len(self._points.cells))
+        for region, value in given.items():
+            if isinstance(value, bool) or not isinstance(value, Number):
+                raise InputError(f"the direction of {self._name} in the region '{region}' must be a number")
+            labels = labels_of(domain.outline, region, facets=False)
+            assert domain.data.regions is not None
+            values = np.where(np.isin(domain.data.regions[self._points.cells], labels), value, values)  # type: ignore[call-overload]
+        return values[None]
+
+    def _expression(self, given: Expr, shape: tuple[int, ...]) -> np.ndarray:
+        if given.ufl_shape != shape or given.ufl_free_indices:
+            raise InputError(f"a direction of {self._name} must have the shape {shape}, not {given.ufl_shape}")
+        points, replacements = self._points, {}
+        for function in sorted(extract_type(given, fem.Function), key=lambda function: function.count()):
+            values = points.values_of(function, self._name != SHAPE)[None]
+            replacements[function] = self._sketch.given(lambda _, values=values: values, function.ufl_shape)  # type: ignore[misc]
+        expression = lowered(given)
+        expression = ufl.replace(expression, replacements) if replacements else expression
+        try:
+            geometric = extract_type(expression, ufl.classes.GeometricQuantity)
+            if extract_type(expression, ufl.Argument) or not all(
+                isinstance(x, ufl.SpatialCoordinate) for x in geometric
+            ):
+                raise Uncovered
+            expression, sites = without_bessel_functions(expression, self._sketch), _Anywhere(points.x[None])
+            rows = [plain_values(expression[i] if i else expression, sites) for i in np.ndindex(shape)]  # type: ignore[arg-type]
+        except Uncovered:
+            raise InputError(
+                f"a UFL direction of {self._name} may hold x, constants and Functions, but no normal, cell size or "
+                "derivative of a Function; interpolate it into a Function"
+            ) from None
+        return np.concatenate([np.broadcast_to(row, (1, len(points.x))) for row in rows])
+
+
+class _Anywhere:
+    """Sites of which only the coordinates are known."""
+
+    def __init__(self, x: np.ndarray) -> None:
+        self.x = x
