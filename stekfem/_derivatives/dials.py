@@ -43,23 +43,27 @@ class Dialled(Sketch):
 
     Attributes:
         varied: The name of the argument that gets dials.
-        shapes: The shape of each argument that the forms have named so far.
-        dials: One for each component of the varied argument.
+        arguments: The names of the components of each that the forms have named so far.
+        numbers: Those that cannot vary in space.
+        dials: For each component of the varied argument.
         carried: For each function that moves with the material, its derivatives as (cells, points, components).
     """
 
     varied: str | None = None
-    shapes: dict[str, tuple[int, ...]] = field(default_factory=dict)
-    dials: list[Expr] = field(default_factory=list)
+    arguments: dict[str, list[str]] = field(default_factory=dict)
+    numbers: set[str] = field(default_factory=set)
+    dials: dict[str, Expr] = field(default_factory=dict)
     carried: dict[Expr, Callable[[Sites], Jets]] = field(default_factory=dict)
 
     def named(self, name: str, value: Expr) -> Expr:
-        shape = self.shapes[name] = value.ufl_shape
-        if name != self.varied:
-            return value
-        if not self.dials:
-            self.dials.extend(self._dial() for _ in np.ndindex(shape))
-        return value + _tensor(self.dials, shape)
+        argument, _, component = name.partition(" ")
+        if component not in (known := self.arguments.setdefault(argument, [])):
+            known.append(component)
+        return value + self.dials.setdefault(component, self._dial()) if argument == self.varied else value
+
+    def number(self, name: str, value: float) -> Expr:
+        self.numbers.add(name)
+        return self.named(name, self.constant(value))
 
     def material_points(self) -> Expr:
         return self._material_points

@@ -27,7 +27,7 @@ def as_list(given: Any, name: str, shape: tuple[int, ...]) -> list | None:
         return None
     if shape and any(_is_scalar(item) for item in given):
         return None
-    by_components = shape and name != SHAPE and isinstance(given, tuple) and len(given) == shape[0]
+    by_components = shape and name != SHAPE and isinstance(given, tuple) and _is_row(given, shape[0])
     return None if by_components and all(callable(item) and not _is_ufl(item) for item in given) else list(given)
 
 
@@ -36,7 +36,21 @@ def _is_ufl(given: object) -> bool:
 
 
 def _is_scalar(given: Any) -> bool:
-    return not given.ufl_shape if _is_ufl(given) else isinstance(given, Number | Mapping)
+    return not given.ufl_shape if _is_ufl(given) else isinstance(given, Number) or _by_numbers(given)
+
+
+def _by_numbers(given: object) -> bool:
+    return isinstance(given, Mapping) and all(isinstance(value, Number) for value in given.values())
+
+
+def _completed(components: Any, size: int) -> list:
+    """Of the six entries of a rigidity, the last two may be left out."""
+    components = list(components)
+    return components + [0.0, 0.0] * ((len(components), size) == (4, 6))
+
+
+def _is_row(given: object, size: int) -> bool:
+    return isinstance(given, list | tuple | np.ndarray) and len(_completed(given, size)) == size
 
 
 class Sampler:
@@ -53,8 +67,16 @@ class Sampler:
             given = given.item()
         if _is_ufl(given):
             return self._expression(given, shape)
-        if shape and isinstance(given, list | tuple | np.ndarray) and len(given) == size:
-            return np.concatenate([self(item, ()) for item in given])
+        if shape and _is_row(given, size):
+            return np.concatenate([self(item, ()) for item in _completed(given, size)])
+        if (
+            shape
+            and self._name != SHAPE
+            and isinstance(given, Mapping)
+            and all(_is_row(r, size) for r in given.values())
+        ):
+            rows = {region: _completed(row, size) for region, row in given.items()}
+            return np.concatenate([self._by_region({key: row[i] for key, row in rows.items()}) for i in range(size)])
         if not shape and isinstance(given, Number) and not isinstance(given, bool):
             return np.full((1, count), given + 0.0)  # type: ignore[operator]
         if not shape and isinstance(given, Mapping):
@@ -67,7 +89,7 @@ class Sampler:
     def _called(self, function: Any, size: int) -> np.ndarray:
         count, rows = self._x.shape[1], function(self._x.copy())
         try:
-            rows = [np.asarray(row) + 0.0 for row in ([rows] if size == 1 else rows)]
+            rows = [np.asarray(row) + 0.0 for row in ([rows] if size == 1 else _completed(rows, size))]
         except (TypeError, ValueError):
             rows = []
         rows = rows[:size] if self._name == SHAPE and len(rows) == 3 else rows  # as x itself has in the plane
@@ -88,6 +110,8 @@ class Sampler:
         return values[None]
 
     def _expression(self, given: Expr, shape: tuple[int, ...]) -> np.ndarray:
+        if shape and len(given.ufl_shape) == 1:
+            given = ufl.as_vector(_completed(given, shape[0])) if given.ufl_shape != shape else given
         if given.ufl_shape != shape or given.ufl_free_indices:
             raise InputError(f"a direction of {self._name} must have the shape {shape}, not {given.ufl_shape}")
         points, replacements = self._points, {}

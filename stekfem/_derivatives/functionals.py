@@ -7,7 +7,7 @@ from functools import cache
 import basix
 import numpy as np
 
-from stekfem._derivatives.dials import transported, turned
+from stekfem._derivatives.dials import Dialled, transported, turned
 from stekfem._derivatives.patches import Patch, Solved
 from stekfem._derivatives.points import Points
 from stekfem._derivatives.polynomials import Tables
@@ -44,15 +44,15 @@ def _covered(integrand: Expr, sketch: Sketch) -> Expr:
     return without_bessel_functions(without_mesh_sizes(integrand, sketch), sketch)
 
 
-def masses(solved: Solved) -> tuple[np.ndarray, dict[str, tuple[int, ...]]]:
-    """b(uᵢ, uⱼ), and the shapes of the arguments that the forms name. Collective."""
+def masses(solved: Solved) -> tuple[np.ndarray, Dialled]:
+    """b(uᵢ, uⱼ), and the space that noted the forms' arguments. Collective."""
     sketch, parts = solved.parts()
     total = np.zeros(len(solved.clusters.first))
     for part in (part for part in parts if part.of_b):
         integrand = _covered(sketch.movable(part.integrand)[0], sketch)
         for patch in solved.patches(part, 2 * solved.element.degree + 3):
             total = total + patch.unmultiplied().density(patch.fluxes(integrand)).sum(axis=(0, 1))
-    return solved.geometry.cells.comm.allreduce(total), sketch.shapes
+    return solved.geometry.cells.comm.allreduce(total), sketch
 
 
 def of_coefficient(solved: Solved, name: str, rule: int) -> Functional:
@@ -61,7 +61,7 @@ def of_coefficient(solved: Solved, name: str, rule: int) -> Functional:
     sites, blocks, pairs = [], [], len(solved.clusters.first)
     for part in parts:
         integrand = sketch.movable(part.integrand)[0]
-        slopes = [_covered(turned(integrand, dial), sketch) for dial in sketch.dials]
+        slopes = [_covered(turned(integrand, dial), sketch) for dial in sketch.dials.values()]
         for patch in solved.patches(part, rule) if any(slopes) else ():
             densities = np.array([patch.density(patch.fluxes(slope)) for slope in slopes])
             # Terms between cells vanish for a true eigenfunction, so it matters little which side's value they get.

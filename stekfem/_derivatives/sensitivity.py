@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Number
 from typing import Any
 
 from mpi4py import MPI
@@ -60,11 +61,12 @@ class Sensitivity:
         modes = Polynomials(cells, modes_on_cells(level.eigenfunctions(clusters.positions)))
         geometry = Geometry(cells, degree + tuned if element.nested else 1)
         self._solved, self._comm = Solved(statement, element, geometry, clusters, modes), cells.comm
-        self._masses, shapes = functionals.masses(self._solved)
-        self._shapes = {SHAPE: (dimension,)} | shapes
+        self._masses, noted = functionals.masses(self._solved)
+        sizes = {SHAPE: dimension} | {name: len(components) for name, components in noted.arguments.items()}
+        self._shapes = {name: (size,) if size > 1 else () for name, size in sizes.items()}
+        self._numbers = noted.numbers
         self._functionals: dict[tuple[str, int], tuple[Functional, Sampler, float]] = {}
-        sizes = np.abs(row.values[row.wanted])
-        self._size = sizes.max() or np.abs(row.values).max()
+        self._size = np.abs(row.values[row.wanted]).max() or np.abs(row.values).max()
         self._accuracy = float(np.clip(row.errors[row.wanted].max() / self._size, 1e-13, 1))
 
     def __call__(self, directions: Mapping[str, Any]) -> np.ndarray:
@@ -86,6 +88,11 @@ class Sensitivity:
     def _changes(self, name: str, directions: list, dtype: np.dtype) -> np.ndarray:
         """As (directions, pairs)."""
         domain = self._solved.geometry.cells.domain
+        if name in self._numbers and not all(isinstance(direction, Number) for direction in directions):
+            raise InputError(
+                f"{name} is one number in this problem, so its direction must be a number; where it may vary in "
+                "space, give it to the problem as a callable or by region first"
+            )
         changes, doubts = np.zeros((len(directions), len(self._masses)), dtype), np.full(len(directions), np.inf)
         tries = _MORE_DEGREES[domain.topology.dim]
         for more in tries if total_cells(domain) <= _MOST_CELLS_TO_TRY[domain.topology.dim] else tries[:1]:

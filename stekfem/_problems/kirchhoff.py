@@ -82,11 +82,12 @@ class PlateStatement(Statement):
         """What the bending stiffness depends on."""
         return self.rigidity or ((self.young, self.thickness) if self.young and self.thickness else ())
 
-    def _flexural(self, value: Callable[[Coefficient], Any]) -> Any:
+    def _flexural(self, value: Callable[[Coefficient], Any], poisson: Any = None) -> Any:
         """D = Et³ / 12(1 − ν²), or 1 without a modulus."""
         if self.young is None or self.thickness is None:
             return 1.0
-        return value(self.young) * value(self.thickness) ** 3 / (12 * (1 - self.poisson**2))
+        poisson = self.poisson if poisson is None else poisson
+        return value(self.young) * value(self.thickness) ** 3 / (12 * (1 - poisson**2))
 
     def frequencies(self, eigenvalues: np.ndarray) -> np.ndarray | None:
         if self.buckling or self.density is None or self.thickness is None:
@@ -102,14 +103,19 @@ class PlateStatement(Statement):
         def on(coefficient: Coefficient) -> Expr:
             return coefficient.on(space)
 
+        material = {
+            each: space.number(each.name, _number(each)) if self.uniform and each.number else on(each)
+            for each in filter(None, (self.young, self.thickness, self.density))
+        }
+        poisson = None if self.rigidity else space.number("poisson", self.poisson)
         mass, stress = 1, None
         if not (self.uniform or self.buckling) and self.density and self.thickness:
-            mass = on(self.density) * on(self.thickness)
+            mass = material[self.density] * material[self.thickness]
         if self.stress is not None:
             nx, ny, nxy = map(on, self.stress)
             stress = ufl.as_matrix([[nx, nxy], [nxy, ny]])
             if self.plain and self.young:
-                stress /= space.constant(self._flexural(_number))
+                stress /= self._flexural(material.get, poisson)
         if self.rigidity is not None:
             d11, d22, d12, d66, d16, d26 = map(on, self.rigidity)
 
@@ -123,7 +129,7 @@ class PlateStatement(Statement):
             )
         if self.plain and self.conditions == {CLAMPED}:  # ν multiplies det D²u, whose integral then vanishes
             return _Section(lambda h: h, 1, lambda _: 1, mass, stress)
-        d, poisson = 1 if self.plain else self._flexural(on), space.constant(self.poisson)
+        d = 1 if self.plain else self._flexural(material.get, poisson)
         identity = ufl.Identity(space.mesh.topology.dim)
         return _Section(
             lambda h: d * ((1 - poisson) * h + poisson * ufl.tr(h) * identity), d, lambda _: d, mass, stress

@@ -40,7 +40,7 @@ class ScatteringStatement(SecondOrder):
     semidefinite: bool = False
 
     def coefficients(self, space: Space) -> Coefficients:
-        one, k = space.constant(1), space.named("wavenumber", space.constant(self.wavenumber))
+        one, k = space.constant(1), space.number("wavenumber", self.wavenumber)
         return Coefficients(one, -k * k * self.refraction.on(space), one)
 
     def coercive_form(self, space: Space) -> ufl.Form:

@@ -130,8 +130,15 @@ class Space:
         return fem.Constant(self.mesh, np.asarray(value, self.dtype))
 
     def named(self, name: str, value: ufl.core.expr.Expr) -> ufl.core.expr.Expr:
-        """Marks where an argument of the problem enters a form, which gives `Result.derivative` that direction."""
+        """Marks where a coefficient enters a form, which gives `Result.derivative` that direction.
+
+        The components of one argument are named "argument component", and come in their order.
+        """
         return value
+
+    def number(self, name: str, value: float) -> ufl.core.expr.Expr:
+        """Likewise for an argument that cannot vary in space. If no form uses it, its derivative is 0."""
+        return self.constant(value)
 
     def material_points(self) -> ufl.core.expr.Expr:
         """x as a user's coefficient sees it: under a change of shape, where the material was before."""

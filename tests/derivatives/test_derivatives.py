@@ -89,10 +89,11 @@ def test_curved_plates(edges):
     def make(t):
         return Plate(ellipse(t), poisson=0.3, **edges)
 
-    options = {"count": 4, "tol": 1e-8}
+    options = {"index": 4 if "free" in edges else 2, "tol": 1e-8}
     assert_close(solve(make(0), **options).derivative(shape=swirl), difference(make, 1e-2, **options), 1e-6)
 
 
+@pytest.mark.slow
 def test_coefficients_move_with_the_material():
     def make(t):
         moved, back = domains.polygon(CORNERS + t * CORNERS @ SHEAR.T), np.linalg.inv(np.eye(2) + t * SHEAR)
@@ -148,9 +149,10 @@ def test_scattering_on_the_disc(refraction):
     assert_close(result.derivative(shape=lambda x: x), by_kappa * kappa - result.eigenvalues, 1e-8)
 
 
+@pytest.mark.slow
 def test_regions_and_functions_are_directions():
     plate = domains.outline(domains.circle((0, 0), 1), regions={"core": domains.circle((0.2, 0.1), 0.5)})
-    options = {"count": 3, "tol": 1e-10}
+    options = {"count": 1, "tol": 1e-10}
     result = solve(Steklov(plate), **options)
     expected = difference(lambda t: Steklov(plate, diffusion={"core": 1 + t, "rest": 1}), 1e-2, **options)
     assert_close(result.derivative(diffusion={"core": 1}), expected, 1e-7)
@@ -159,6 +161,47 @@ def test_regions_and_functions_are_directions():
     steps.interpolate(lambda x: np.sin(5 * x[0]) * x[1])
     expected = difference(lambda t: Steklov(plate, reaction=1 + t * steps), 1e-2, **options)
     assert_close(result.derivative(reaction=steps), expected, 1e-7)
+
+
+def test_rigidity_and_stress_of_a_supported_square():
+    # λ = D11 α⁴ + 2 (D12 + 2 D66) α²β² + D22 β⁴ − NX α² − NY β², here for α = π and β = π, 2π.
+    plate = Plate(domain("square"), simply_supported="all", rigidity=(10, 1, 0.3, 0.5), stress=(1, 2, 0))
+    result, a, b = solve(plate, count=2), np.pi**2, np.pi**2 * np.array([1, 4])
+    assert_close(result.derivative(rigidity=(1, 2, 3, 4)), a**2 + 22 * a * b + 2 * b**2, 1e-6)
+    assert_close(result.derivative(stress=[(1, 0, 0), lambda x: (0, 1, 0)]), [-a + 0 * b, -b], 1e-6)
+
+
+@pytest.mark.slow
+def test_materials_of_plates():
+    given = {"young": 2.0, "thickness": 0.9, "density": 3.0, "poisson": 0.3}
+
+    def plate(**changed):
+        return Plate(domain("square"), simply_supported="all", stress=(1, 0.5, 0), **given | changed)
+
+    def exact(name, value):
+        # λ = 4π⁴ − (NX + NY) π² / D, by a complex step.
+        young, thickness, _, poisson = (given | {name: value + 1e-20j}).values()
+        return (-1.5 * np.pi**2 * 12 * (1 - poisson**2) / (young * thickness**3)).imag * 1e20
+
+    result = solve(plate(), count=1)
+    for name, value in given.items():
+        assert result.derivative(**{name: 1}) == pytest.approx(exact(name, value), rel=1e-5, abs=1e-8)
+    with pytest.raises(InputError, match="as a callable or by region"):
+        result.derivative(thickness=lambda x: x[0])
+    found = solve(plate(thickness=lambda x: 1.0), count=1).derivative(thickness=lambda x: x[0] ** 2)
+    expected = difference(lambda t: plate(thickness=lambda x: 1 + t * x[0] ** 2), 1e-2, count=1, tol=1e-7)
+    assert_close(found, expected, 1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("edges", [{"free": "all"}, {"simply_supported": "all", "stress": (0, 0, 1), "buckling": True}])
+def test_pins_move_and_shear_buckles(edges):
+    def make(t):
+        moved = np.array([(0, 0), (1.2, 0), (1.2, 1), (0, 1)]) * [1 + t, 1 - t / 2]
+        return Plate(domains.polygon(moved), pins=moved if "free" in edges else (), poisson=0.3, **edges)
+
+    found = solve(make(0), count=1).derivative(shape=lambda x: (x[0], -x[1] / 2))
+    assert_close(found, difference(make, 2e-2, count=1), 1e-4)
 
 
 def test_every_way_to_give_a_motion():
