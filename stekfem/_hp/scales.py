@@ -23,7 +23,7 @@ class Scales:
         frequencies: Of the highest mode asked for, on the cells that b weighs; 0 on the others.
         shares: Each cell's share of the modes, which sum to 1.
         wavenumbers: √(|c| / D), where the reaction c is not positive.
-        decays: √(c / D), where it is positive and b lies on the boundary.
+        decays: √(c / D), where it is positive and b lies on the boundary. For a plate, √(tension / D).
         on_boundary: Whether b does.
     """
 
@@ -86,4 +86,6 @@ def scales(discrete: Discrete, count: int, least_value: float) -> Scales:
     root = 2 * pi * (number * gamma(span / 2 + 1) / pi ** (span / 2) / whole) ** (1 / span)
     frequencies = max(root, max(least_value, 0) ** (1 / power)) * densities
     decays = roots.real * on_boundary * (roots.imag == 0)
+    if leading == 2:  # a taut plate bends only near its edges
+        decays = np.sqrt(factors[:, 1].real.clip(min=0) / stiffness)
     return Scales(frequencies, shares / whole, np.abs(roots) * (roots.imag != 0), decays, on_boundary, dimension)

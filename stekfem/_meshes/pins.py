@@ -86,7 +86,7 @@ def _nearest(domain: Domain, point: np.ndarray, reach: float, snap: float, skip_
         at, weights = partial(_true, domain, cells), _closest(corners[cells], point)
         for _ in range(_NEWTON_STEPS * (domain.outline.shape is not None)):
             here, near = at(weights[:, None]), at((1 - _STEP) * weights[:, None] + _STEP * np.eye(3))
-            weights = _closest(here + (near - here) / _STEP, point)
+            weights = _closest(here + (near - weights[:, None] @ near) / _STEP, point)
         gaps = np.linalg.norm(at(weights[:, None])[:, 0] - point, axis=1)
         weights *= (weights * heights(corners[cells]) > snap) | (weights == weights.max(axis=1, keepdims=True))
         weights /= weights.sum(axis=1, keepdims=True)

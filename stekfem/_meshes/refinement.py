@@ -16,7 +16,8 @@ from stekfem._meshes.splitting import split
 def refine_uniformly(domain: Domain) -> tuple[Domain, Ancestry]:
     """Split each triangle into four similar ones, or each tetrahedron into eight. Collective."""
     dimension = domain.topology.dim
-    if dimension == 2 and domain.outline.refiner == "arrays":
+    # DOLFINx's own gives a plane geometry a third coordinate, which the forms on a curved mesh would inherit.
+    if dimension == 2 and (domain.outline.refiner == "arrays" or domain.outline.shape is not None):
         return _descendant(domain, *offspring(domain, split(domain, cell_entities(domain, 1).ravel(), similar=True)))
     for entities in range(1, dimension):
         domain.topology.create_entities(entities)

@@ -14,12 +14,19 @@ from stekfem._meshes.domain import Domain, cell_nodes, cell_vertices
 from stekfem._meshes.simplices import heights, trace_constant
 from stekfem._problems import plate_corners
 from stekfem._problems.plate_corners import CLAMPED, FREE, SUPPORTED
-from stekfem._problems.plate_material import Components, bending_matrices, positive_on_cells, rigidity_on_cells
+from stekfem._problems.plate_material import (
+    Components,
+    bending_matrices,
+    positive_on_cells,
+    principal_on_cells,
+    rigidity_on_cells,
+)
 from stekfem._spaces.penalty_matrix import penalty_matrix
 from stekfem._spaces.space import Element, Space, facets_with
 from stekfem._statements.coefficients import Coefficient
 from stekfem._statements.statement import Expr, Statement, both_cells, squared
 
+_TAUT = 20  # a slope that turns within h / p² takes the energy N h / p², which the penalty must well exceed
 _STRESS_WEIGHT = 0.1  # of Morley's term for the stress; the jumps of its values are about h² D²u / 12
 
 
@@ -89,6 +96,10 @@ class PlateStatement(Statement):
         poisson = self.poisson if poisson is None else poisson
         return value(self.young) * value(self.thickness) ** 3 / (12 * (1 - poisson**2))
 
+    @property
+    def _stress_unit(self) -> float:
+        return self._flexural(_number) if self.plain else 1.0
+
     def frequencies(self, eigenvalues: np.ndarray) -> np.ndarray | None:
         if self.buckling or self.density is None or self.thickness is None:
             return None
@@ -157,7 +168,13 @@ class PlateStatement(Statement):
             matrices = self.bending_on_cells(space.domain)
             ratios = np.linalg.eigvals(np.linalg.solve(matrices.mean(axis=1, keepdims=True), matrices)).real
             penalty *= space.per_cell(ratios.max(axis=(1, 2)) / ratios.min(axis=(1, 2)))
-        return penalty * section.across(ufl.FacetNormal(mesh))
+        penalty *= section.across(ufl.FacetNormal(mesh))
+        if self.stress is None or self.buckling:
+            return penalty
+        # A taut plate would sooner kink than bend in a layer that the cells cannot show, unseen by the estimates.
+        tension = -principal_on_cells(self.stress, space.domain)[0].min(axis=1).clip(max=0) / self._stress_unit
+        sizes = heights(cell_vertices(space.domain)).min(axis=1)
+        return penalty + space.per_cell(_TAUT * tension * sizes / constant)
 
     def forms(self, space: Space) -> tuple[ufl.Form, ufl.Form]:
         u, v, section = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions), self._section(space)

@@ -3,10 +3,12 @@
 The energy within r of such a point is O(r^2α).
 """
 
+from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
 
+from stekfem._meshes.conditions import INNER, held_inside
 from stekfem._meshes.domain import (
     Domain,
     cell_entities,
@@ -20,9 +22,10 @@ from stekfem._meshes.domain import (
 from stekfem._spaces.space import facets_with
 
 CLAMPED, SUPPORTED, FREE = range(3)
-_PIN = 0.8  # a point force gives r² log r, which needs as many layers as this power over the scales that matter
+_PIN = 0.7  # a point force gives r² log r, which needs as many layers as this power over the scales that matter
 _JOINT = 0.5  # a stiff material holds a soft one as a clamp would, whose end has this exponent
 _STEP = 1e-6  # of the differences that give tangents
+_NO_TURN = 1e-4  # radians; far above the error of these tangents
 _STRAIGHT = 1e-3  # radians
 _NEARLY_FLAT = 0.1  # radians; the root of such a wedge is lost beside the double one of the rigid motions
 _SPLIT = 1e-3  # between the two roots μ, without which an isotropic material has too few solutions
@@ -64,7 +67,7 @@ def at_joints(domain: Domain, exponents: np.ndarray, matrices: np.ndarray) -> np
 
 def with_grain(domain: Domain, exponents: np.ndarray, matrices: np.ndarray) -> np.ndarray:
     """Lower the isotropic exponents where the material of the cells, as `bending_matrices`, does. Collective."""
-    vertices, rays, outer = cell_entities(domain, 0), _rays(domain), on_boundary(domain)
+    vertices, rays, outer = cell_entities(domain, 0), _rays(domain), on_boundary(domain) | held_inside(domain)
     names = global_numbers(domain.topology.index_map(0))[vertices]
     facets = (np.arange(3)[:, None] + [2, 1]) % 3
     cell, corner, side = np.nonzero(outer[:, facets] & (exponents > 0)[..., None])
@@ -75,12 +78,22 @@ def with_grain(domain: Domain, exponents: np.ndarray, matrices: np.ndarray) -> n
         np.concatenate(domain.comm.allgather(x))
         for x in (*edges, conditions[cell, facets[corner, side]], matrices[cell])
     )
-    found, first, second = np.intersect1d(name[opens], name[~opens], return_indices=True)
-    if not len(found):
+    closing = defaultdict(list)
+    for edge in np.flatnonzero(~opens):
+        closing[name[edge]].append(edge)
+    # Inner supports divide a corner into wedges. The other side of the same edge lies a full turn away.
+    wedges = []
+    for first in np.flatnonzero(opens):
+        turns = (np.angle(ray[closing[name[first]]] / ray[first]) - _NO_TURN) % (2 * np.pi) + _NO_TURN
+        second = closing[name[first]][turns.argmin()]
+        if condition[first] != condition[second] or abs(turns.min() - np.pi) > _NO_TURN / 10:
+            wedges.append((first, second))
+    if not wedges:
         return exponents
-    first, second = np.flatnonzero(opens)[first], np.flatnonzero(~opens)[second]
-    pairs = np.column_stack([first, second])
-    least = wedge_exponents(matrix[first], ray[pairs], condition[pairs])
+    pairs = np.array(wedges)
+    found, corners = np.unique(name[pairs[:, 0]], return_inverse=True)
+    least = np.full(len(found), np.inf)
+    np.minimum.at(least, corners, wedge_exponents(matrix[pairs[:, 0]], ray[pairs], condition[pairs] % INNER))
     rows = np.searchsorted(found, names).clip(max=len(found) - 1)
     return np.where(found[rows] == names, np.minimum(exponents, least[rows]), exponents)
 
@@ -94,7 +107,7 @@ def wedge_exponents(matrices: np.ndarray, rays: np.ndarray, conditions: np.ndarr
     roots, tangents = _symbol_roots(matrices)[:, None], (rays / np.abs(rays))[..., None]
     along, across = tangents.real + roots * tangents.imag, roots * tangents.real - tangents.imag
     ratios = along[:, 1, :2] / along[:, 0, :2]
-    angles = (np.angle(ratios) - 1e-4) % (2 * np.pi) + 1e-4  # the faces of a slit are a full turn apart
+    angles = (np.angle(ratios) - _NO_TURN) % (2 * np.pi) + _NO_TURN  # the faces of a slit are a full turn apart
     logarithms = np.log(np.abs(ratios)) + 1j * angles
     logarithms = np.hstack([logarithms, logarithms.conj()])
 

@@ -9,6 +9,7 @@ from mpi4py import MPI
 
 import numpy as np
 import ufl
+from dolfinx import fem
 
 from stekfem._errors import InputError
 from stekfem._flags import check_number
@@ -46,6 +47,7 @@ def components(name: str, given: ComponentsLike | None, annotations: Annotations
         return None
     names = RIGIDITIES if name == "rigidity" else STRESSES
     parts: list
+    given = given.value if isinstance(given, fem.Constant) else given
     if isinstance(given, Mapping):
         rows = {region: _listed(name, row) for region, row in given.items()}
         parts = [{region: row[i] for region, row in rows.items()} for i in range(len(names))]
@@ -53,6 +55,8 @@ def components(name: str, given: ComponentsLike | None, annotations: Annotations
         parts = [partial(_component, name, given, i) for i in range(len(names))]
     else:
         parts = _listed(name, given)
+    # The numbers in a UFL vector belong to no mesh.
+    parts = [complex(part) if isinstance(part, ufl.classes.ConstantValue) else part for part in parts]
     return tuple(Coefficient(f"{name} {own}", part, annotations) for own, part in zip(names, parts, strict=True))
 
 
@@ -120,12 +124,18 @@ def rigidity_on_cells(rigidity: Components, domain: Domain) -> np.ndarray:
     return matrices
 
 
-def principal_range(stress: Components, domain: Domain) -> tuple[float, float]:
-    """The least and the greatest principal stress, over the greatest modulus. Collective."""
+def principal_on_cells(stress: Components, domain: Domain) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper principal stress at the samples. Collective."""
     nx, ny, nxy = (on_cells(coefficient, domain) for coefficient in stress)
     mean, radius = (nx + ny) / 2, np.hypot((nx - ny) / 2, nxy)
-    least = domain.comm.allreduce((mean - radius).min(initial=np.inf), MPI.MIN)
-    most = domain.comm.allreduce((mean + radius).max(initial=-np.inf), MPI.MAX)
+    return mean - radius, mean + radius
+
+
+def principal_range(stress: Components, domain: Domain) -> tuple[float, float]:
+    """The least and the greatest principal stress, over the greatest modulus. Collective."""
+    lower, upper = principal_on_cells(stress, domain)
+    least = domain.comm.allreduce(lower.min(initial=np.inf), MPI.MIN)
+    most = domain.comm.allreduce(upper.max(initial=-np.inf), MPI.MAX)
     shares = np.array([least, most]) / (max(-least, most) or 1)
     least, most = np.where(np.abs(shares) < _SINGULAR, 0, shares).tolist()
     return least, most

@@ -17,6 +17,7 @@ PINS = {
     "sloshing_tank": ("sloshing", 1, "eigenvalue", 1.156668, 1e-5),
     "own_forms": ("first eigenvalue", 0, "∫|∇u|²", 9.6397238440, 1e-7),
     "loaded_plate": ("uniform load", 1, "largest deflection", 0.00126532, 0.1),
+    "pinned_panel": ("frequencies in Hz", 0, "mode 1", 50.91, 1e-3),
     "large_run": ("2 rank(s)", -1, "eigenvalue", 0.893645803650, 1e-3),
 }
 
