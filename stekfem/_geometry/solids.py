@@ -24,8 +24,12 @@ _SIGNATURES = {
     "PLY": rb"(?i)\Aply\s+(?:comment[^\n]*\n\s*)*format\s",
     "STL": rb"(?is)\A\s*solid.{0,1000}?\bfacet\b.{0,200}?\bouter\s+loop",
 }
-# These could also start a file of polygon vertices, so the ending must agree.
+# These could also stand in a file of polygon vertices, so the ending must agree.
 _HINTS = {
+    "STEP": rb"ISO-10303",
+    "IGES": rb"(?m)^.{60,80}[SG] {0,7}\d{1,7}$",
+    "BREP": rb"CASCADE Topology",
+    "PLY": rb"(?m)^element vertex",
     "OFF": rb"(?im)^[ \t]*(?:ST)?C?N?OFF(?![a-z])",
     "OBJ": rb"(?m)^[ \t]*(?:v(?:[ \t]+\S+){3}|mtllib )",
 }
