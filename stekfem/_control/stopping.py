@@ -17,6 +17,7 @@ REASONS = {
     "lost-index": "an eigenvalue left its place in the spectrum; start from a finer mesh or use the method direct",
     "interrupted": "the run was interrupted",
 }
+_FULL = 0.9  # of the tolerance; a floor above it leaves too little for the rest of the error
 _NEAR = 1e4  # the floors are those of a typical mesh, and a finely graded one loses this much more
 
 
@@ -48,8 +49,8 @@ class Progress:
             return "max-dofs"
         if settings.tol is None:
             return None
-        unmet = errors - goal.clearances(values) > tolerance * goal.scales(values, errors)
-        if np.all((errors <= 2 * assessment.floors)[unmet]):
+        allowed = tolerance * goal.scales(values, errors) + goal.clearances(values)
+        if np.all(((errors <= 2 * assessment.floors) & (assessment.floors > _FULL * allowed))[errors > allowed]):
             return assessment.obstacle
         if not self._stalled():
             return None

@@ -50,16 +50,16 @@ class Discrete:
 
     @cached_property
     def stiffness(self) -> Operator:
-        return self._operator(self.integrals[0], np.dtype(self.statement.dtype))
+        return self.operator(self.integrals[0], np.dtype(self.statement.dtype))
 
     @cached_property
     def mass(self) -> Operator:
-        return self._operator(self.integrals[1], np.dtype(float))
+        return self.operator(self.integrals[1], np.dtype(float))
 
     def assemble(self) -> tuple[Operator, Operator]:
         return self.stiffness, self.mass
 
-    def _operator(self, integrals: list[Integral], dtype: np.dtype) -> Operator:
+    def operator(self, integrals: list[Integral], dtype: np.dtype) -> Operator:
         terms = on_all_ranks(self.cells.comm, partial(terms_of, integrals, self.geometry, self.degree, dtype))
         return Operator(terms, self.numbering, dtype)
 

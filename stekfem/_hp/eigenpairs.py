@@ -14,16 +14,19 @@ from stekfem._errors import Breakdown, InputError
 from stekfem._hp.discrete import Discrete
 from stekfem._hp.inverses import Assembled, Inverse, Shifted, TwoLevel
 from stekfem._hp.operators import Operator
+from stekfem._statements.statement import Statement
 
 # Unknowns, by dimension and degree, up to which a factorisation was faster on uniform meshes. It always is for a
 # higher degree, until it needs gigabytes.
 LARGEST_FACTORISED = {2: {1: 300_000, 2: 50_000, 3: 100_000}, 3: {1: 20_000, 2: 12_000, 3: 25_000, 4: 60_000}}
 _LARGEST_AT_HIGH_DEGREE = {2: 3_000_000, 3: 500_000}
+_ROUGH = 0.01  # the accuracy of a start
 _DENSE = 10  # LAPACK is faster than Lanczos while b has fewer than so many unknowns for each mode
 _MOST_LANCZOS_STEPS = 40
 _MOST_LOBPCG_STEPS = 60  # what is then left of the algebraic error shows in the estimate
+_MOST_POLISHING_STEPS = 3  # with the factors to precondition, more would only chase round-off
 _ALGEBRAIC_SHARE = 0.02  # of the tolerance
-_GUARDS = 10  # times more error for the modes beyond those asked for, which need only show that they lie beyond
+_GUARDS = 10  # times more error for a mode beyond those asked for, which need only show that it lies beyond
 _CHEAP = 3000  # unknowns, below which vectors are taken to nine digits whatever the tolerance
 
 
@@ -56,32 +59,30 @@ class Eigenpairs:
     iterations: int = 0
 
 
-def factorises(dimension: int, degree: int, unknowns: float) -> bool:
-    return unknowns <= LARGEST_FACTORISED[dimension].get(degree, _LARGEST_AT_HIGH_DEGREE[dimension])
+def iterates(statement: Statement, degree: int, unknowns: float) -> bool:
+    """Whether that is cheaper than a factorisation. Linear elements precondition neither a plate nor a wave."""
+    dimension = statement.domain.topology.dim
+    large = unknowns > LARGEST_FACTORISED[dimension].get(degree, _LARGEST_AT_HIGH_DEGREE[dimension])
+    return large and statement.order == 2 and not statement.by_distance
 
 
 def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> Eigenpairs:
     """They reach clearly past number `last`. `start` holds the last level's vectors, if they fit. Collective."""
     if discrete.statement.indefinite_mass:
         return _positive(discrete, search)
-    iterates = search.target is None and not discrete.couples_cells
-    iterates = iterates and not factorises(discrete.cells.dimension, discrete.degree, discrete.numbering.size)
-    if iterates and start is None and discrete.degree > 1:
-        linear = eigenpairs(
-            lower := replace(discrete, degree=1), replace(search, accuracy=max(search.accuracy, 0.01)), None
-        )
-        start = discrete.numbering.taken_from(lower.numbering, linear.vectors)
-        return _iterated(discrete, search, Shifted(discrete, linear.shift), linear.coarse, start)
+    iterative = iterates(discrete.statement, discrete.degree, discrete.numbering.size)
+    if iterative and discrete.degree > 1:
+        lower = replace(discrete, degree=1)
+        given = None if start is None else lower.numbering.taken_from(discrete.numbering, start)
+        linear = eigenpairs(lower, replace(search, accuracy=max(search.accuracy, _ROUGH)), given)
+        start = discrete.numbering.taken_from(lower.numbering, linear.vectors) if start is None else start
+        return _iterated(discrete, search, _below_all(discrete, linear.shift), linear.coarse, start)
     shift, nudge = _first_shift(discrete, search) if search.shift is None else search.shift, 1e-3
     for _ in range(8):
         try:
             shifted = _below_all(discrete, shift) if search.target is None else Shifted(discrete, shift)
-            if iterates:
-                linear_operator = (
-                    shifted if discrete.degree == 1 else Shifted(replace(discrete, degree=1), shifted.shift)
-                )
-                small = factorises(discrete.cells.dimension, 1, linear_operator.outer.numbering.size)
-                return _iterated(discrete, search, shifted, Assembled(linear_operator, exact=small), start)
+            if iterative:
+                return _iterated(discrete, search, shifted, Assembled(shifted, exact=False), start)
             found, settled = _factorised(discrete, search, shifted, start)
         except (Singular, np.linalg.LinAlgError):
             shift, nudge = shift - nudge * _typical_value(discrete), 10 * nudge
@@ -206,7 +207,9 @@ def _improved(
     discrete: Discrete, search: Search, shifted: Shifted, inverse: Inverse, coarse: Inverse, start: np.ndarray
 ) -> Eigenpairs:
     exact = discrete.statement.order > 2
-    accuracies = _ALGEBRAIC_SHARE * search.accuracy * np.where(np.arange(start.shape[1]) < search.last, 1, _GUARDS)
+    accuracies = (
+        _ALGEBRAIC_SHARE * search.accuracy * np.where(np.arange(start.shape[1]) < start.shape[1] - 1, 1, _GUARDS)
+    )
     distances, vectors, steps = lobpcg(
         discrete.cells.comm,
         lambda block: shifted.whole.times(block, exact),
@@ -214,7 +217,7 @@ def _improved(
         lambda loads: shifted.solve(inverse, loads),
         start,
         accuracies,
-        _MOST_LOBPCG_STEPS,
+        _MOST_POLISHING_STEPS if exact else _MOST_LOBPCG_STEPS,
     )
     return Eigenpairs(shifted.shift + distances, vectors, shifted.shift, coarse, 0 if exact else steps)
 

@@ -4,7 +4,7 @@ from math import comb, factorial, log2
 
 from petsc4py import PETSc
 
-from stekfem._hp.eigenpairs import factorises
+from stekfem._hp.eigenpairs import iterates
 from stekfem._hp.estimate import richer_degree
 from stekfem._statements.statement import Statement
 
@@ -17,14 +17,16 @@ def footprint(statement: Statement, cells: float, degree: int, modes: int) -> fl
     dimension, plate = statement.domain.topology.dim, statement.order == 4
     richer, scalar = richer_degree(degree, dimension, statement.order), PETSc.ScalarType().nbytes
     unknowns, rich_unknowns = (cells * p**dimension / factorial(dimension) for p in (degree, richer))
-    inner, functions = comb(degree - 1, dimension), comb(richer + dimension, dimension)
+    functions = comb(richer + dimension, dimension)
     blocks = 8 * (max(10 * unknowns, 2 * unknowns + 4 * rich_unknowns) * modes + 6 * 4 * rich_unknowns)
     stored = 8 * cells * functions**2 * (not plate and comb(richer - 1, dimension) > 2)
-    outer = unknowns - cells * inner * (not plate)
-    if not (plate or statement.by_distance or factorises(dimension, degree, unknowns)):
+    factorised = 1 if iterates(statement, degree, unknowns) else degree
+    if iterates(statement, 1, cells / factorial(dimension)):
         return _MESH[dimension] * cells + blocks + stored
+    inner = 0 if plate else comb(factorised - 1, dimension)
+    outer = cells * (factorised**dimension / factorial(dimension) - inner)
     fill = (
         _FILL[statement.order] * outer ** (4 / 3) if dimension == 3 else (25 if plate else 6) * outer * log2(outer + 2)
     )
-    entries = cells * (comb(degree + dimension, dimension) - inner * (not plate)) ** 2 * (dimension + 1 if plate else 1)
+    entries = cells * (comb(factorised + dimension, dimension) - inner) ** 2 * (dimension + 1 if plate else 1)
     return _MESH[dimension] * cells + 1.3 * scalar * fill + max(blocks + stored, (16 + scalar) * entries)

@@ -55,7 +55,9 @@ class Assembled:
 
     def __init__(self, shifted: Shifted, exact: bool = True) -> None:
         self.numbering = shifted.outer.numbering
-        self._solver = (Factor if exact else AlgebraicCycle)(assembled(shifted.outer))
+        matrix = assembled(shifted.outer)
+        # Fronts are small once the cells are condensed, so LDLᵀ is as fast as LU, in half the memory.
+        self._solver = Factor(matrix, pc_type="cholesky") if exact else AlgebraicCycle(matrix)
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._solver.solve(loads))

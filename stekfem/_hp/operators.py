@@ -38,7 +38,12 @@ class Scatter:
         return local.take(self.dofs, axis=0)
 
     def add(self, local: np.ndarray, values: np.ndarray) -> None:
-        local[self._rows] += self._sum @ values.reshape(-1, values.shape[2])
+        sums = local.take(self._rows, axis=0)
+        sums += self._sum @ values.reshape(-1, values.shape[2])
+        whole_row = np.dtype(
+            (np.void, sums.itemsize * sums.shape[1])
+        )  # NumPy stores such items several times faster than rows
+        local.view(whole_row)[:, 0][self._rows] = sums.view(whole_row)[:, 0]
 
 
 @lru_cache(maxsize=16)
@@ -89,14 +94,34 @@ class Operator:
 
     def blocks(self) -> Iterator[Blocks]:
         """Not collective."""
-        for term, scatter in zip(self.terms, self.scatters, strict=True):
-            sides = np.split(scatter.dofs, len(term.tables), axis=1)
-            for row, rows in enumerate(sides):
-                yield rows, rows, term.blocks(row, row)
-            if len(sides) == 2:
-                coupling = term.blocks(0, 1)
-                yield sides[0], sides[1], coupling
-                yield sides[1], sides[0], coupling.swapaxes(1, 2)
+        pairs = list(zip(self.terms, self.scatters, strict=True))
+        if all(len(term.tables) == 1 for term in self.terms):
+            yield from ((dofs := scatter.dofs, dofs, term.blocks()) for term, scatter in pairs)
+            return
+        # Each cell has a block in the terms of all its facets, and adding these up first halves the entries.
+        dofs, matrices = self.numbering.dofs(np.arange(len(self.numbering.cells.order))), self.cell_matrices()
+        at_once = max(_ENTRIES_AT_ONCE // dofs.shape[1] ** 2, 1)
+        for start in range(0, len(dofs), at_once):
+            yield (own := dofs[start : start + at_once]), own, matrices[start : start + at_once]
+        del matrices
+        for term, scatter in (pair for pair in pairs if len(pair[0].tables) == 2):
+            (first, second), coupling = np.split(scatter.dofs, 2, axis=1), term.blocks(0, 1)
+            yield first, second, coupling
+            yield second, first, coupling.swapaxes(1, 2)
+
+    def cell_matrices(self) -> np.ndarray:
+        """The sum of all blocks between the functions of each cell. Not collective."""
+        size = len(self.numbering.cell_entities)
+        matrices = np.zeros((len(self.numbering.cells.order), size, size), self.dtype)
+        for term in self.terms:
+            for side, (own, table) in enumerate(zip(term.cells.T, term.tables, strict=True)):
+                if isinstance(table.columns, np.ndarray):
+                    matrices[own[:, None, None], table.columns[:, None], table.columns] += term.blocks(side, side)
+                else:
+                    matrices[slice(own[0], own[-1] + 1) if np.all(np.diff(own) == 1) else own] += term.blocks(
+                        side, side
+                    )
+        return matrices
 
     def on_rows(self, rows: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
         """The operator on blocks of these owned rows, outside which it must vanish."""
@@ -128,13 +153,7 @@ class Condensed:
         self._parts = [slice(start, start + at_once) for start in range(0, cells.owned, at_once)]
         self.scatters = [Scatter(dofs[part], scratch) for part in self._parts]
         # Each cell's matrix becomes [[S, ·], [K⁻¹ C, K⁻¹]], with K its inner block and S = A − Cᵀ K⁻¹ C.
-        matrices = np.zeros((cells.owned, size, size), whole.dtype)
-        for term in whole.terms:
-            own, columns = term.cells[:, 0], term.tables[0].columns
-            if isinstance(columns, np.ndarray):
-                matrices[own[:, None, None], columns[:, None], columns] += term.blocks()
-            else:
-                matrices[slice(own[0], own[-1] + 1) if np.all(np.diff(own) == 1) else own] += term.blocks()
+        matrices = whole.cell_matrices()[: cells.owned]
         for matrix in (matrices[part] for part in self._parts):
             matrix[:, outer:, outer:] = np.linalg.inv(matrix[:, outer:, outer:])
             matrix[:, outer:, :outer] = matrix[:, outer:, outer:] @ matrix[:, outer:, :outer]

@@ -17,9 +17,7 @@ from stekfem._errors import InputError
 from stekfem._hp.discrete import Discrete
 from stekfem._hp.integrals import Integral, lowered, sketch_of
 from stekfem._hp.integrands import evaluate
-from stekfem._hp.operators import Operator
 from stekfem._hp.sites import Geometry
-from stekfem._hp.terms import terms_of
 from stekfem._meshes.domain import CellField
 from stekfem._spaces.space import Element
 
@@ -203,8 +201,6 @@ def rough_errors(discrete: Discrete, rough: CellField, values: np.ndarray, vecto
             for each in integrals
             if len(each.facets) == 1 and each.varies(geometry)
         ]
-        operator = Operator(
-            terms_of(bounds, geometry, discrete.degree, np.dtype(float)), discrete.numbering, np.dtype(float)
-        )
+        operator = discrete.operator(bounds, np.dtype(float))
         errors += factors * np.abs(column_products(cells.comm, vectors.conj(), operator @ vectors))
     return errors

@@ -1,6 +1,7 @@
 """The angles and conditions at the corners of a plane domain and the edges of a solid one, inner supports included."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from stekfem._meshes.domain import (
     global_numbers,
     on_boundary,
     owned_cells,
+    shared_max,
     shared_sum,
     true_points,
 )
@@ -21,6 +23,7 @@ type Exponent = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 _CRACK = 0.5  # an inner support couples the sectors on its two sides, which may make them as singular as its tip
 _MOST_ROUNDING = 1e-2  # radians; a greater bend is an edge, however few digits the file has
+_CURVED_JOINT = 0.05  # radians; curved cells on a smooth surface meet at less
 _STEP = 1e-4  # of the differences that give tangents, which are then good to 1e-8
 
 
@@ -34,13 +37,20 @@ def corner_exponents(domain: Domain, exponent: Exponent) -> np.ndarray:
 
 
 def edge_exponents(domain: Domain, exponent: Exponent) -> np.ndarray:
-    """The same at the edges of straight tetrahedra, as (cells, 6). Collective."""
+    """The same at the edges of tetrahedra, as (cells, 6). Collective."""
     vertices = cell_vertices(domain)
-    normals = barycentric_gradients(vertices)
-    steepness = np.linalg.norm(normals, axis=2)
-    normals /= steepness[..., None]
     facets = EDGE_ENDS[3][::-1]  # an edge lies on the facets that face the ends of the opposite edge
-    angles = np.arccos(-normals[:, facets].prod(axis=2).sum(axis=2))
+    # Only cells with an edge on the boundary or on a support have a share in an angle.
+    outer, corners = on_boundary(domain) | held_inside(domain), cell_entities(domain, 0)
+    touched = shared_max(domain.topology.index_map(0), corners[outer.sum(axis=1, keepdims=True) > outer], np.ones(1))
+    near = np.flatnonzero(touched[corners].sum(axis=1) > 1)
+    angles, flat = np.zeros((2, len(vertices), 6))
+    for edge, sides in enumerate(facets):
+        normals = barycentric_gradients(_tangent_cells(domain, near, edge))
+        steepness = np.linalg.norm(normals, axis=2)
+        angles[near, edge] = np.arccos(-(normals / steepness[..., None])[:, sides].prod(axis=1).sum(axis=1))
+        rounding = (4 * domain.outline.precision * steepness.sum(axis=1)).clip(1e-5, _MOST_ROUNDING)
+        flat[near, edge] = rounding if domain.outline.shape is None else _CURVED_JOINT
 
     def rays(cells: np.ndarray, edges: np.ndarray) -> np.ndarray:
         # In the plane across the edge, with axes on which all its cells agree.
@@ -52,9 +62,15 @@ def edge_exponents(domain: Domain, exponent: Exponent) -> np.ndarray:
         plane = first + 1j * np.cross(axis, first)
         return ((vertices[rows, facets[edges][:, ::-1]] - start[:, None]) * plane[:, None]).sum(axis=2)
 
-    rounding = 4 * domain.outline.precision * steepness.sum(axis=1, keepdims=True)
-    flat = np.broadcast_to(rounding.clip(1e-5, _MOST_ROUNDING), angles.shape)
     return _at_hinges(domain, exponent, angles, facets, rays, flat, np.inf)
+
+
+def _tangent_cells(domain: Domain, cells: np.ndarray, edge: int) -> np.ndarray:
+    """The vertices of straight cells that have the shape of these in the middle of an edge."""
+    if domain.outline.shape is None or domain.data.shape is None:
+        return cell_vertices(domain, cells)
+    points = (1 - _STEP) * np.eye(4)[EDGE_ENDS[3][edge]].mean(axis=0) + _STEP * np.eye(4)
+    return domain.outline.shape(replace(domain.data.shape, values=domain.data.shape.values[cells]).at(points)) / _STEP
 
 
 def greatest_kink(domain: Domain, condition: int, below: float) -> tuple[float, np.ndarray] | None:

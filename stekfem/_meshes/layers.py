@@ -18,13 +18,11 @@ from stekfem._meshes.distribution import create, same_vertices
 from stekfem._meshes.domain import Domain, cell_entities, owned_cells, shared_sum, vertex_points
 from stekfem._meshes.simplices import EDGE_ENDS
 
-RATIOS = {2: 1 / 3, 3: 0.27}  # κ by dimension: the least work for a given error, on the test polygons and polyhedra
 
-
-def layered(base: Domain, cuts: np.ndarray) -> tuple[Domain, Ancestry]:
-    """Cut `cuts[v]` times towards each local vertex v. All ranks must agree on a vertex. Collective."""
+def layered(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ancestry]:
+    """Cut `cuts[v]` times towards each local vertex v, with κ = `ratio`. All ranks must agree on a vertex. Collective."""
     width, vertices = base.topology.dim + 1, cell_entities(base, 0)[: owned_cells(base)]
-    points, numbers = _points(base, cuts)
+    points, numbers = _points(base, cuts, ratio)
     depths, deepest = cuts[vertices], cuts[vertices].max(axis=1, initial=0)
     order = np.lexsort((numbers.diagonal(axis1=1, axis2=2), depths == 0))
     kinds = np.count_nonzero(depths, axis=1) + (width + 1) * deepest
@@ -39,9 +37,7 @@ def layered(base: Domain, cuts: np.ndarray) -> tuple[Domain, Ancestry]:
         cells.append(pieces[kept])
         parents.append(np.broadcast_to(alike[:, None], kept.shape)[kept])
         start, end = np.eye(width)[near[kept]], np.eye(width)[far[kept]]
-        positions.append(
-            start + RATIOS[width - 1] ** (np.broadcast_to(k, near.shape)[kept][..., None] + 1) * (end - start)
-        )
+        positions.append(start + ratio ** (np.broadcast_to(k, near.shape)[kept][..., None] + 1) * (end - start))
     comm, given = base.outline.comm, np.concatenate(cells)
     child = create(comm, given, points)
     # The coordinates of thin cells would not tell their positions exactly.
@@ -52,7 +48,7 @@ def layered(base: Domain, cuts: np.ndarray) -> tuple[Domain, Ancestry]:
     return Domain(child, ancestry.inherit(base.data), base.outline), ancestry
 
 
-def _points(base: Domain, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _points(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[np.ndarray, np.ndarray]:
     """This rank's old and new points, and their global numbers as (owned cells, i, j).
 
     Such a number is that of vertex i if j = i, or else of the outermost new point between the vertices i and j.
@@ -64,7 +60,7 @@ def _points(base: Domain, cuts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     cut = np.flatnonzero(np.count_nonzero(cuts[ends[: edge_map.size_local]], axis=1) == 1)
     near, far = np.where(cuts[ends[cut, :1]] > 0, ends[cut], ends[cut, ::-1]).T
     firsts, edge = np.cumsum(cuts[near]) - cuts[near], np.repeat(np.arange(len(cut)), cuts[near])
-    shares = RATIOS[width - 1] ** (1 + np.arange(len(edge)) - firsts[edge])
+    shares = ratio ** (1 + np.arange(len(edge)) - firsts[edge])
     points = np.vstack([old[: vertex_map.size_local], old[near[edge]] + shares[:, None] * (old[far] - old[near])[edge]])
 
     start = count_before(base.comm, len(points))

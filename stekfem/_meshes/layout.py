@@ -1,7 +1,7 @@
 """A mesh of plump cells, and the layers to cut in it. Bisection would spoil thin cells, so they are cut afresh."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mpi4py import MPI
 
@@ -18,11 +18,12 @@ from stekfem._meshes.domain import (
     shared_max,
     shared_sum,
 )
-from stekfem._meshes.layers import RATIOS, layered
+from stekfem._meshes.layers import layered
 from stekfem._meshes.refinement import longest_edges, refine_edges
 from stekfem._meshes.simplices import EDGE_ENDS
 
 POINTS, EDGES, BOUNDARY = range(3)  # what layers thin towards, in the order in which they are cut
+_ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
 _WIDEST = np.radians(75)  # at a singular point; a wider cell's far side comes too close to it
 
 
@@ -58,17 +59,37 @@ class Layout:
 
     Attributes:
         base: With the exponents of its corners or edges.
-        fineness: For each owned cell and each kind of layer, one over the size wanted for the innermost; 0 for none.
+        fineness: At each of these, one over the size wanted for the innermost layer; 0 for none.
+        skin: For each owned cell, the same for layers along the boundary, and so at all its corners and edges too.
         thinnest: For each kind, the least size that round-off allows.
+        ratio: Of the thickness of a layer to that of the next one out.
     """
 
     base: Domain
     fineness: np.ndarray
+    skin: np.ndarray
     thinnest: np.ndarray
+    ratio: float
 
     def halved(self, edges: np.ndarray) -> tuple["Layout", Ancestry]:
         base, ancestry = refine_edges(self.base, edges)
-        return Layout(base, ancestry.fetch_owned(self.fineness), self.thinnest), ancestry
+        return self.inherited(base, ancestry), ancestry
+
+    def inherited(self, child: Domain, ancestry: Ancestry) -> "Layout":
+        return replace(
+            self, base=child, fineness=ancestry.on_entities(self.fineness, 2), skin=ancestry.fetch_owned(self.skin)
+        )
+
+    def deepened(self, fineness: np.ndarray) -> "Layout":
+        """With at least this fineness at the strongest singularities that each owned cell touches."""
+        base, exponents = self.base, exponents_of(self.base)
+        vertices, strengths = cell_entities(base, 0), _strengths(base, singular_kind(base))
+        own = strengths[vertices[: len(fineness)]]
+        wishes = fineness[:, None] * (own > _ALIKE * own.max(axis=1, keepdims=True))
+        wanted = shared_max(base.topology.index_map(0), vertices[: len(fineness)], wishes)
+        ends = vertices[:, _hinge_ends(base)]
+        fits = (exponents > 0)[..., None] & (_ALIKE * exponents[..., None] * strengths[ends] < 1)
+        return replace(self, fineness=np.maximum(self.fineness, (wanted[ends] * fits).max(axis=2)))
 
     def bisected(self, counts: np.ndarray) -> "Layout":
         """Cut each owned cell so often across its longest edge."""
@@ -93,30 +114,41 @@ class Layout:
     def graded(self) -> Graded:
         # Layers would thin towards an edge between two of their vertices too.
         layout = self.halved_until(_chords, most_passes=4)
-        domain, fineness, ancestries = layout.base, layout.fineness, []
-        comm = domain.comm
-        dimension = domain.topology.dim
-        innermost = np.zeros(cell_entities(domain, 0).shape)  # at the singular vertices; negative without a layer
-        for kind in (POINTS, EDGES, BOUNDARY):
-            if kind != singular_kind(domain) and not _any(domain, fineness[:, kind]):
-                continue
-            cuts, sizes = _cuts(domain, fineness, kind, self.thinnest[kind])
-            if kind == singular_kind(domain):
-                innermost = np.where(cuts, sizes, -sizes)[cell_entities(domain, 0)]
-            if comm.allreduce(bool(cuts.any()), MPI.LOR):
-                domain, ancestry = layered(domain, cuts)
-                fineness, innermost = ancestry.fetch_owned(fineness), ancestry.on_entities(innermost, dimension)
+        current, ancestries, dimension = layout, [], layout.base.topology.dim
+        innermost = np.zeros(cell_entities(layout.base, 0).shape)  # at the singular vertices; negative without a layer
+        for kind in _kinds(layout):
+            cuts, sizes = _cuts(current, kind)
+            if kind == singular_kind(current.base):
+                innermost = np.where(cuts, sizes, -sizes)[cell_entities(current.base, 0)]
+            if _any(current.base, cuts):
+                domain, ancestry = layered(current.base, cuts, self.ratio)
+                current, innermost = current.inherited(domain, ancestry), ancestry.on_entities(innermost, dimension)
                 ancestries.append(ancestry)
-        strengths = _strengths(domain, singular_kind(domain))[cell_entities(domain, 0)[: len(fineness)]]
-        picked, exponents = (np.arange(len(fineness)), strengths.argmax(axis=1)), strongest(domain)
+        domain = current.base
+        strengths = _strengths(domain, singular_kind(domain))[cell_entities(domain, 0)[: owned_cells(domain)]]
+        picked, exponents = (np.arange(len(strengths)), strengths.argmax(axis=1)), strongest(domain)
         reaches = np.abs(innermost[picked])
-        room = np.log((reaches / self.thinnest[singular_kind(domain)]).clip(min=1)) // -np.log(RATIOS[dimension])
+        room = np.log((reaches / self.thinnest[singular_kind(domain)]).clip(min=1)) // -np.log(self.ratio)
         return Graded(layout, domain, ancestries, exponents, reaches, innermost[picked] > 0, room)
 
 
 def singular_kind(domain: Domain) -> int:
     """What the exponents of a domain belong to."""
     return POINTS if domain.topology.dim == 2 else EDGES
+
+
+def exponents_of(domain: Domain) -> np.ndarray:
+    assert domain.data.exponents is not None
+    return domain.data.exponents
+
+
+def _hinge_ends(domain: Domain) -> np.ndarray:
+    return np.arange(3)[:, None] if domain.topology.dim == 2 else EDGE_ENDS[3]
+
+
+def _kinds(layout: Layout) -> list[int]:
+    own = singular_kind(layout.base)
+    return [*range(own + 1), BOUNDARY] if _any(layout.base, layout.skin) else [own]
 
 
 def _any(domain: Domain, values: np.ndarray) -> bool:
@@ -134,9 +166,8 @@ def _strengths(domain: Domain, kind: int) -> np.ndarray:
     if kind == BOUNDARY:
         outer = on_boundary(domain)
         return shared_max(vertex_map, vertices[outer.sum(axis=1, keepdims=True) > outer], np.ones(1))
-    assert domain.data.exponents is not None
-    cells, hinges = np.nonzero(domain.data.exponents)
-    strengths = 1 / domain.data.exponents[cells, hinges]
+    cells, hinges = np.nonzero(exponents_of(domain))
+    strengths = 1 / exponents_of(domain)[cells, hinges]
     if dimension == 2:
         return shared_max(vertex_map, vertices[cells, hinges], strengths)
     along = shared_max(vertex_map, vertices[cells[:, None], EDGE_ENDS[3][hinges]], strengths[:, None])
@@ -155,34 +186,38 @@ def strongest(domain: Domain) -> np.ndarray:
     return np.divide(1, strengths, out=np.zeros_like(strengths), where=strengths > 0)
 
 
-def _cuts(domain: Domain, fineness: np.ndarray, kind: int, thinnest: float) -> tuple[np.ndarray, np.ndarray]:
+def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
     """For each local vertex the number of layers, and the size of the innermost; 0 where none may be cut."""
-    strengths, vertices = _strengths(domain, kind), cell_entities(domain, 0)[: len(fineness)]
-    vertex_map, near = domain.topology.index_map(0), np.flatnonzero(strengths[vertices].any(axis=1))
-    own = strengths[vertices[near]]
-    # A cell asks for layers at its strongest singularity, and at those that are nearly as strong.
-    wishes = fineness[near, kind, None] * (own > 0.8 * own.max(axis=1, keepdims=True))
-    wanted = shared_max(vertex_map, vertices[near], wishes)
-    sizes = shared_max(vertex_map, vertices[near], diameters(domain)[near, None] * (own > 0))
-    asked, allowed = (
-        np.log((sizes * x).clip(min=1)) / -np.log(RATIOS[domain.topology.dim]) for x in (wanted, 1 / thinnest)
+    domain, thinnest = layout.base, layout.thinnest[kind]
+    vertices, vertex_map, possible = (
+        cell_entities(domain, 0),
+        domain.topology.index_map(0),
+        _strengths(domain, kind) > 0,
     )
+    near = np.flatnonzero(possible[vertices[: len(layout.skin)]].any(axis=1))
+    sizes = shared_max(vertex_map, vertices[near], diameters(domain)[near, None]) * possible
+    wanted = shared_max(vertex_map, vertices[near], layout.skin[near, None])
+    if kind == singular_kind(domain):
+        cells, hinges = np.nonzero(layout.fineness)
+        ends = vertices[cells[:, None], _hinge_ends(domain)[hinges]]
+        wanted = np.maximum(wanted, shared_max(vertex_map, ends, layout.fineness[cells, hinges, None]))
+    asked, allowed = (np.log((sizes * x).clip(min=1)) / -np.log(layout.ratio) for x in (wanted, 1 / thinnest))
     cuts = np.minimum(np.round(asked), np.floor(allowed)).astype(np.int64)
-    return cuts, sizes * RATIOS[domain.topology.dim] ** cuts
+    return cuts, sizes * layout.ratio**cuts
 
 
 def _chords(layout: Layout) -> np.ndarray:
     """The edges between two vertices with layers that are not what these thin towards, and those across wide cells."""
     base, found = layout.base, [np.zeros(0, np.int32)]
-    ends, owned = EDGE_ENDS[base.topology.dim], len(layout.fineness)
-    for kind in (POINTS, EDGES, BOUNDARY):
-        if not _any(base, layout.fineness[:, kind]):
+    ends, owned = EDGE_ENDS[base.topology.dim], len(layout.skin)
+    for kind in _kinds(layout):
+        if not _any(base, cuts := _cuts(layout, kind)[0]):
             continue
         edges, edge_map = cell_entities(base, 1)[:owned], base.topology.index_map(1)
-        cuts = _cuts(base, layout.fineness, kind, layout.thinnest[kind])[0][cell_entities(base, 0)[:owned]]
+        cuts = cuts[cell_entities(base, 0)[:owned]]
         both = cuts[:, ends].all(axis=2)
-        if kind == EDGES and base.data.exponents is not None:
-            both &= base.data.exponents[:owned] == 0
+        if kind == EDGES:
+            both &= exponents_of(base)[:owned] == 0
         if kind == BOUNDARY:
             outer = on_boundary(base)[:owned]
             lying = outer.sum(axis=1, keepdims=True) > outer[:, ends].sum(axis=2)

@@ -28,15 +28,23 @@ from stekfem._meshes.domain import (
     owned_cells,
     total_cells,
 )
-from stekfem._meshes.layout import BOUNDARY, Layout, singular_kind, strongest
+from stekfem._meshes.layout import Layout, exponents_of, strongest
 from stekfem._meshes.refinement import halvings_left, longest_edges
 from stekfem._spaces.space import Element
 from stekfem._statements.statement import Statement
 
 # The three models of the relative error bar, fitted to rectangles, L-shapes and the Fichera corner, with ξ a frequency:
 _WAVE = {2: 0.48, 3: 0.33}  # on a cell of size h it is (_WAVE · ξh / p)^2p
-_TIP = 3.5  # within s of a singularity, _TIP · (Γ(1 + α) sin πα / π)² · (ξs / p²)^2α
-_RINGS = {2: (0.5, 0.118), 3: (1.0, 0.21)}  # in the layers round it, C · (sin πα / π)² · (ξh / 2)^2α · qᵖ
+_TIP = {
+    (2, 2): 3.5,
+    (2, 4): 100.0,
+    (3, 2): 3.5,
+    (3, 4): 3.5,
+}  # within s of a singularity, _TIP · (Γ(1 + α) sin πα / π)² · (ξs / p²)^2α
+# and in the layers round it C · (sin πα / π)² · (ξh / 2)^2α · qᵖ, with C and q by dimension and order.
+_RINGS = {(2, 2): (0.5, 0.118), (2, 4): (4.0, 0.14), (3, 2): (0.6, 0.21), (3, 4): (2.0, 0.25)}
+# κ by dimension and order: the least work for a given error, on the test polygons and polyhedra.
+_RATIOS = {(2, 2): 1 / 3, (2, 4): 0.38, (3, 2): 0.27, (3, 4): 0.27}
 _TIP_SHARE = 0.15  # of the accuracy; a layer costs far less than a degree
 _SHARE = 0.4  # for each of the other two
 _LOOSEST = 1e-2  # modes that are resolved any worse may come in the wrong order
@@ -77,7 +85,13 @@ def amplitudes(exponents: np.ndarray) -> np.ndarray:
 def plain_layout(statement: Statement, domain: Domain) -> Layout:
     """With the singularities of the boundary, and no layers yet. Collective."""
     exponents = statement.exponents(domain)
-    return Layout(domain.carrying(exponents=exponents), np.zeros((owned_cells(domain), 3)), _thinnest(statement))
+    return Layout(
+        domain.carrying(exponents=exponents),
+        0 * exponents,
+        np.zeros(owned_cells(domain)),
+        _thinnest(statement),
+        _RATIOS[domain.topology.dim, statement.order],
+    )
 
 
 def foresee(
@@ -86,19 +100,19 @@ def foresee(
     """For a first level with about this `accuracy`, in a run that is to reach `tolerance`. Collective."""
     accuracy, lost = min(accuracy, _LOOSEST), statement.order // 2 - 1  # a plate converges as one degree less would
     layout, discrete, rough = _resolving(statement, plain_layout(statement, statement.domain), min(tolerance, _LOOSEST))
-    base, exponents = layout.base, layout.base.data.exponents
-    assert exponents is not None
+    base, exponents = layout.base, exponents_of(layout.base)
     junctions = junction_exponents(discrete) if _has_materials(discrete) else None
     if junctions is not None:
         exponents = np.where((junctions > 0) & ((exponents == 0) | (junctions < exponents)), junctions, exponents)
     layout = replace(layout, base=base.carrying(exponents=exponents))
 
     own = scales(discrete, count, 0 if target is None else target.real)
-    candidates = _beyond_rings(layout, own, accuracy, range(degrees.start - lost, degrees.stop - lost))
+    candidates = _beyond_rings(layout, own, accuracy, statement.order, range(degrees.start - lost, degrees.stop - lost))
     degree = min(
-        candidates, key=lambda p: work(own.dimension, statement.order, p + lost) * _cells(layout, own, accuracy, p)
+        reversed(candidates),
+        key=lambda p: work(own.dimension, statement.order, p + lost) * _cells(layout, own, accuracy, p),
     )
-    layout, phase = _with_waves(_with_layers(layout, own, accuracy, degree), own, accuracy, degree)
+    layout, phase = _with_waves(_with_layers(layout, own, accuracy, degree, statement.order), own, accuracy, degree)
     if phase:  # halving overshoots, which may save a degree
         degree = next((lower for lower in candidates if _phase(own, accuracy, lower) >= phase), degree)
     return Foresight(layout, degree + lost, rough, junctions is not None)
@@ -106,7 +120,7 @@ def foresee(
 
 def _thinnest(statement: Statement) -> np.ndarray:
     low, high = bounding_box(statement.domain)
-    thinnest = np.full(3, 1e-13 * np.abs([low, high]).max())
+    thinnest = np.full(3, 2e-14 * np.abs([low, high]).max())
     # The matrix of a needle loses digits with its aspect ratio, and a plate's with 1 / h² where the plate is not held.
     loose = statement.order == 4 and not statement.conditions <= set(statement.fixed)
     return np.maximum(
@@ -173,13 +187,13 @@ def _frequencies(own: Scales, comm: MPI.Comm) -> np.ndarray:
     return np.maximum(comm.allreduce(own.shares @ own.frequencies), np.maximum(own.wavenumbers, own.frequencies))
 
 
-def _beyond_rings(layout: Layout, own: Scales, accuracy: float, degrees: range) -> list[int]:
+def _beyond_rings(layout: Layout, own: Scales, accuracy: float, order: int, degrees: range) -> list[int]:
     """The degrees at which the layers round the singularities meet the accuracy."""
     base = layout.base
     comm, dimension, sizes = base.comm, base.topology.dim, diameters(base)[: owned_cells(base)]
     exponents = strongest(base)
     lively = np.maximum(_frequencies(own, comm), own.decays)
-    constant, rate = _RINGS[dimension]
+    constant, rate = _RINGS[dimension, order]
     singular = amplitudes(exponents) * (lively * sizes / 2).clip(max=1) ** (2 * exponents)
     # In a solid, the many cells along an edge share its error.
     rings = constant * comm.allreduce(singular.max(initial=0), MPI.MAX)
@@ -192,23 +206,23 @@ def _cells(layout: Layout, own: Scales, accuracy: float, degree: int) -> float:
     comm, sizes, dimension = layout.base.comm, diameters(layout.base)[: len(own.shares)], own.dimension
     pieces = (own.wavenumbers * sizes / _phase(own, accuracy, degree)).clip(min=1) ** dimension
     if _wave_error(own, sizes, degree, comm) > _SHARE * accuracy:
+        if _phase(own, accuracy, degree) < 1:  # cells so much smaller than a wave cost more than a degree
+            return np.inf
         across = (own.frequencies * sizes / _phase(own, accuracy, degree)).clip(min=1)
         pieces = np.maximum(pieces, 3 * across ** (dimension - 1) - 2 if own.on_boundary else across**dimension)
     return comm.allreduce((1.5 * pieces - 0.5).sum())
 
 
-def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int) -> Layout:
-    base, fineness = layout.base, layout.fineness.copy()
-    kind = singular_kind(base)
-    exponents = strongest(base)
-    touching = np.flatnonzero(exponents)
-    alpha, lively = exponents[touching], np.maximum(_frequencies(own, base.comm), own.decays)[touching]
-    excess = _TIP * amplitudes(alpha) * gamma(1 + alpha.clip(max=50)) ** 2 / (_TIP_SHARE * accuracy)
-    fineness[touching, kind] = lively / degree**2 * np.exp((np.log(excess.clip(min=1e-30)) / (2 * alpha)).clip(max=80))
+def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int, order: int) -> Layout:
+    exponents, fineness = exponents_of(layout.base), np.zeros(layout.fineness.shape)
+    cells, hinges = np.nonzero(exponents[: len(own.shares)])
+    alpha, lively = exponents[cells, hinges], np.maximum(_frequencies(own, layout.base.comm), own.decays)[cells]
+    excess = (
+        _TIP[own.dimension, order] * amplitudes(alpha) * gamma(1 + alpha.clip(max=50)) ** 2 / (_TIP_SHARE * accuracy)
+    )
+    fineness[cells, hinges] = lively / degree**2 * np.exp((np.log(excess.clip(min=1e-30)) / (2 * alpha)).clip(max=80))
     # With a strong reaction the modes live within √(D/c) of the boundary, and the lowest as near to its corners.
-    fineness[:, BOUNDARY] = own.decays / _phase(own, accuracy, degree)
-    fineness[:, : kind + 1] = np.maximum(fineness[:, : kind + 1], fineness[:, [BOUNDARY]])
-    return replace(layout, fineness=fineness)
+    return replace(layout, fineness=fineness, skin=own.decays / _phase(own, accuracy, degree))
 
 
 def _with_waves(layout: Layout, own: Scales, accuracy: float, degree: int) -> tuple[Layout, float]:

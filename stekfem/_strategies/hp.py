@@ -14,6 +14,7 @@ from stekfem._hp.discrete import Discrete
 from stekfem._hp.eigenpairs import Eigenpairs, Search, eigenpairs
 from stekfem._hp.estimate import assess, richer_degree
 from stekfem._hp.footprint import footprint
+from stekfem._hp.kinks import kink_errors
 from stekfem._hp.numbering import Numbering
 from stekfem._hp.roughness import rough_errors
 from stekfem._meshes.domain import Domain, owned_cells, total_cells
@@ -25,8 +26,9 @@ from stekfem._strategies.foresight import foresee
 from stekfem._strategies.planning import Step, plan
 
 # The first level is no finer. In 3D it then costs a tenth of the last, and makes that one's plan much surer.
-_FIRST_ACCURACY = {2: 1e-11, 3: 3e-4}
+_FIRST_ACCURACY = {(2, 2): 1e-11, (2, 4): 1e-10, (3, 2): 1e-3, (3, 4): 1e-2}  # by dimension and order
 _WITHOUT_TOLERANCE = 1e-3
+_LEAST_EXPONENT = 1e-5  # the estimate is divided by α, and would be noise below this
 _VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy at the corner, by a factor of up to 2
 
 
@@ -80,7 +82,7 @@ class Hp:
     def first_stage(self) -> Stage:
         statement, search = self._statement, self._search
         accuracy, degrees = (
-            max(self._tolerance, _FIRST_ACCURACY[self._dimension]),
+            max(self._tolerance, _FIRST_ACCURACY[self._dimension, statement.order]),
             range(statement.order // 2, self._highest + 1),
         )
         self._require_room(total_cells(statement.domain), degrees[0])
@@ -124,8 +126,11 @@ class Hp:
         # Where materials meet in a vertex of a solid, the error may fall as slowly as at a crack.
         regular = 0.5 if self._foresight.has_jumps and self._dimension == 3 else 1.0
         exponents = np.where(graded.exponents > 0, graded.exponents, regular).clip(max=regular)
-        exponents /= 2 - exponents.clip(max=_VERY_SINGULAR) / _VERY_SINGULAR
-        assessment = assess(solution.discrete, solution.found, solution.goal.target, exponents)
+        if self._statement.order == 2:
+            exponents /= 2 - exponents.clip(max=_VERY_SINGULAR) / _VERY_SINGULAR
+        assessment = assess(
+            solution.discrete, solution.found, solution.goal.target, exponents.clip(min=_LEAST_EXPONENT)
+        )
 
         deepest = graded.cut & (graded.room == 0)
         parts = {
@@ -133,6 +138,9 @@ class Hp:
             "singularity": comm.allreduce(assessment.indicators[deepest].sum(axis=0)),
         }
         errors = assessment.errors
+        if self._statement.order == 4:
+            kinks = kink_errors(solution.discrete, assessment.modes.vectors)
+            errors, parts["singularity"] = errors + kinks, parts["singularity"] + kinks
         if self._foresight.rough is not None:
             rough = solution.domain.data.coefficients[self._foresight.rough]
             parts["coefficient"] = rough_errors(solution.discrete, rough, assessment.values, assessment.modes.vectors)

@@ -1,13 +1,13 @@
 """From the indicators to the next layers, degree and bisections, aiming at the tolerance in one step."""
 
-from dataclasses import dataclass, replace
+import os
+from dataclasses import dataclass
 
 import numpy as np
 
 from stekfem._estimates.assessment import Assessment, Goal
 from stekfem._meshes.domain import diameters, owned_cells, total_cells
-from stekfem._meshes.layers import RATIOS
-from stekfem._meshes.layout import Graded, Layout, singular_kind
+from stekfem._meshes.layout import Graded, Layout
 from stekfem._meshes.marking import equidistribute
 from stekfem._meshes.refinement import halvings_left
 from stekfem._strategies.foresight import amplitudes, work
@@ -18,7 +18,11 @@ _SMOOTH_SHARE = 0.55
 _RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
 _MOST_BISECTIONS = 6  # in one step; the models do not reach further
 _MOST_DEGREES = {2: 5, 3: 3}  # likewise
-_CONFORMITY = {2: 1.5, 3: 2.5}  # cells that a bisection adds, with its neighbours'
+_MOST_COST = 100  # likewise, over that of the last level
+_CONFORMITY = {2: 1.0, 3: 5.0}  # cells that a lone bisection adds to its neighbours
+_LAYERED_GROWTH = 1.55  # of a layered cell's pieces by a bisection, since one half may need no layers
+_GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about this power
+_SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
 
 
 @dataclass(frozen=True)
@@ -44,16 +48,17 @@ def allowances(assessment: Assessment, goal: Goal) -> np.ndarray:
     # Until the modes are resolved, it is not known which of them will be the wanted ones.
     tolerance = max(goal.tolerance or 0.02 * worst, min(worst / 30, 0.02) if worst > _RESOLVED else 0)
     allowed = np.minimum(tolerance * scales + goal.clearances(values) / 4, assessment.limits)
-    return np.maximum(allowed - floors, floors)[assessment.assessed]
+    return np.where(allowed > 1.1 * floors, allowed - floors, floors)[assessment.assessed]
 
 
 def plan(graded: Graded, assessment: Assessment, goal: Goal, degree: int, highest: int, order: int) -> Step:
     """Collective."""
     layout, comm, dimension = graded.layout, graded.domain.comm, graded.domain.topology.dim
     indicators, lost = assessment.indicators / allowances(assessment, goal), order // 2 - 1
+    # Tips that can take no more layers are part of the floors.
+    indicators = indicators * (~graded.cut | (graded.room > 0))[:, None]
     # A run that is still going has missed its goal, whatever the indicators say.
     indicators = indicators / min(comm.allreduce(indicators.sum(axis=0)).max() / 1.4 or 1, 1)
-    kind = singular_kind(graded.domain)
     exponents, cut = graded.exponents, graded.cut
     sure = (exponents > 0) & (cut | (exponents < 0.9))
     # The error in a cell at a weak singularity without layers may be that of the smooth part.
@@ -62,41 +67,70 @@ def plan(graded: Graded, assessment: Assessment, goal: Goal, degree: int, highes
     )
     tips = np.flatnonzero(sure | (exponents > 0) & likely)
 
-    smooth = graded.on_base(np.column_stack([indicators * ~sure[:, None], cut, cut * exponents, np.ones(len(cut))]))
-    smooth, (layered, summed, pieces) = smooth[:, :-3], smooth[:, -3:].T
-    rate = _rate(assessment, goal, comm.allreduce((assessment.indicators * ~sure[:, None]).sum(axis=0)), degree - lost)
-    limits = (dimension * halvings_left(layout.base, diameters(layout.base)[: owned_cells(layout.base)])).clip(
-        max=_MOST_BISECTIONS
-    )
-    options = []
-    for new in range(degree, min(degree + _MOST_DEGREES[dimension], highest) + 1):
-        # Round a singularity, a smaller cell has layers of the same shape, and only less of the solution in them.
-        gains = (
-            2
-            / dimension
-            * np.where(layered > 0, (summed / layered.clip(min=1)).clip(0.5, new - lost) + 0.5, 0.8 * (new - lost))
-        )
-        counts, left = equidistribute(comm, smooth * rate ** (new - degree), gains, limits, _SMOOTH_SHARE)
-        added = comm.allreduce(_CONFORMITY[dimension] * (2.0**counts - 1) @ np.sqrt(pieces)) / total_cells(
-            graded.domain
-        )
-        options.append((work(dimension, order, new) * (1 + added) * max(left / _SMOOTH_SHARE, 1), new, counts, added))
-    _, new, counts, added = min(options, key=lambda option: option[0])
+    smooth = comm.allreduce((assessment.indicators * ~sure[:, None]).sum(axis=0))
+    rate = _rate(assessment, goal, smooth, degree - lost, _SLOWEST_RATE[dimension, order])
+    degrees = range(degree, min(degree + _MOST_DEGREES[dimension], highest) + 1)
+    new, counts, added = _degree_and_bisections(graded, indicators * ~sure[:, None], rate, degrees, order)
 
-    alpha, ratio = exponents[tips], RATIOS[dimension]
+    alpha, ratio = exponents[tips], layout.ratio
     at_tips = indicators[tips] * ((degree - lost) / (new - lost)) ** (4 * alpha.clip(max=1))[:, None]
     layers = np.zeros(len(exponents))
     layers[tips] = equidistribute(comm, at_tips, -2 * alpha * np.log2(ratio), graded.room[tips], _TIP_SHARE)[0]
     wished = np.divide(ratio**-layers, graded.reaches, out=np.zeros(len(layers)), where=layers > 0)
     wishes, wishers = graded.on_base(np.column_stack([np.log(wished, where=layers > 0, out=0 * wished), layers > 0])).T
-    fineness = layout.fineness.copy()
-    fineness[:, kind] = np.maximum(fineness[:, kind], np.exp(wishes / wishers.clip(min=1)) * (wishers > 0))
+    layout = layout.deepened(np.exp(wishes / wishers.clip(min=1)) * (wishers > 0))
     added += dimension * comm.allreduce(layers.sum()) / total_cells(graded.domain)
-    return Step(replace(layout, fineness=fineness), counts, new, 1 + added)
+    return Step(layout, counts, new, 1 + added)
 
 
-def _rate(assessment: Assessment, goal: Goal, smooth: np.ndarray, degree: int) -> float:
+def _degree_and_bisections(
+    graded: Graded, indicators: np.ndarray, rate: float, degrees: range, order: int
+) -> tuple[int, np.ndarray, float]:
+    """The cheapest way to the smooth error's share. Also returns the share by which the cells will grow."""
+    base, comm, dimension = graded.layout.base, graded.domain.comm, graded.domain.topology.dim
+    summed = graded.on_base(
+        np.column_stack([indicators, graded.cut, graded.cut * graded.exponents, np.ones(len(indicators))])
+    )
+    indicators, (tips, exponents, pieces) = summed[:, :-3], summed[:, -3:].T
+    limits = (dimension * halvings_left(base, diameters(base)[: owned_cells(base)])).clip(max=_MOST_BISECTIONS)
+    present = comm.allreduce(indicators.sum(axis=0)).max()
+    for relaxed in 4.0 ** np.arange(30):
+        options = []
+        for new in degrees:
+            scaled, cost = (
+                rate ** (new - degrees[0]) / relaxed,
+                work(dimension, order, new) / work(dimension, order, degrees[0]),
+            )
+            # Halving h gains 4^p at best. Round a singularity it leaves layers of the same shape, and gains only 4^α.
+            power = 0.8 * (new + 1 - order // 2)
+            gains = 2 / dimension * np.where(tips > 0, (power + exponents / tips.clip(min=1)) / 2, power)
+            counts, left = equidistribute(comm, scaled * indicators, gains, limits, _SMOOTH_SHARE)
+            added = comm.allreduce((np.where(tips > 0, _LAYERED_GROWTH, 2.0) ** counts - 1) @ pieces) / total_cells(
+                graded.domain
+            )
+            added *= (
+                1 + _CONFORMITY[dimension] * (1 - comm.allreduce(np.count_nonzero(counts)) / total_cells(base)) ** 4
+            )
+            options.append(
+                (cost * (1 + added) ** _GROWTH_COST[dimension] * max(left / _SMOOTH_SHARE, 1), new, counts, added)
+            )
+            # Without a bisection the plan may come nearer to the tolerance, at the risk of another level.
+            if (risk := (scaled * present - _SMOOTH_SHARE) / (1 - _TIP_SHARE - _SMOOTH_SHARE)) < 1:
+                options.append((cost * (1 + max(risk, 0)), new, 0 * counts, 0.0))
+        cost, new, counts, added = min(options, key=lambda option: option[0])
+        if os.environ.get("P"):
+            print(
+                "   plan %.2f %.1f" % (rate, present),
+                [(round(o[0], 1), o[1], int(o[2].sum()), round(float(o[3]), 2)) for o in options],
+                flush=True,
+            )
+        if cost <= _MOST_COST:
+            break
+    return new, counts, added
+
+
+def _rate(assessment: Assessment, goal: Goal, smooth: np.ndarray, degree: int, slowest: float) -> float:
     """The factor by which one more degree lessens the smooth error, if all before it did alike."""
     relative = smooth / goal.scales(assessment.values, assessment.errors)[assessment.assessed]
     pressing = np.argmax(smooth / allowances(assessment, goal))
-    return float(np.clip(1.25 * relative[pressing] ** (1 / (degree + 1)), 1e-3, 0.7))
+    return float(np.clip(1.25 * relative[pressing] ** (1 / (degree + 1)), 1e-3, slowest))

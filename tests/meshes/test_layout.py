@@ -9,7 +9,6 @@ from test_splitting import measures
 
 from stekfem import Steklov
 from stekfem._meshes.domain import CellField, cell_vertices, on_boundary, owned_cells
-from stekfem._meshes.layout import BOUNDARY, EDGES, POINTS
 from stekfem._meshes.simplices import EDGE_ENDS, heights
 from stekfem._strategies.foresight import plain_layout
 
@@ -21,7 +20,7 @@ def layout_of(problem):
 def test_singular_edges_are_found_by_their_angles_and_conditions_and_outlive_bisection():
     def found(problem):
         layout = layout_of(problem)
-        base = layout.bisected(np.full(len(layout.fineness), 3)).base
+        base = layout.bisected(np.full(len(layout.skin), 3)).base
         cells, edges = np.nonzero((base.data.exponents > 0) & (base.data.exponents < 0.9))
         ends = cell_vertices(base)[cells[:, None], EDGE_ENDS[3][edges]].tolist()
         pairs = zip(ends, base.data.exponents[cells, edges], strict=True)
@@ -33,17 +32,12 @@ def test_singular_edges_are_found_by_their_angles_and_conditions_and_outlive_bis
     assert found(half) == {(0.5, y / 4, 0, 0.5) for y in range(5)}
 
 
-@pytest.mark.parametrize(
-    ("name", "kinds"),
-    [("l_shape", [POINTS]), ("slit", [POINTS, BOUNDARY]), ("l_prism", [EDGES]), ("fichera", [POINTS, EDGES, BOUNDARY])],
-)
-def test_layers_of_any_depths_fill_the_domain_and_carry_its_data(name, kinds):
+@pytest.mark.parametrize(("name", "skin"), [("l_shape", 0), ("slit", 30), ("l_prism", 0), ("fichera", 6)])
+def test_layers_of_any_depths_fill_the_domain_and_carry_its_data(name, skin):
     layout = layout_of(Steklov(domain(name), neumann=lambda x: x[0] <= 0))
     base = layout.base.carrying(coefficients=(CellField(1, cell_vertices(layout.base)),))
-    layout.fineness[:, kinds] = 10 ** np.random.default_rng(COMM.rank).uniform(
-        0.5, 1.8, (owned_cells(base), len(kinds))
-    )
-    graded = replace(layout, base=base).graded()
+    wishes = 10 ** np.random.default_rng(COMM.rank).uniform(0.5, 1.8, owned_cells(base))
+    graded = replace(layout, base=base, skin=layout.skin + skin).deepened(wishes).graded()
     child = graded.domain
     assert np.allclose(measures(child), measures(base), rtol=1e-12, atol=1e-25)
     assert 0 < min(COMM.allgather(heights(cell_vertices(child)).min())) < 0.03

@@ -1,0 +1,48 @@
+"""The energy that interior penalty misses at a slight kink in a simply supported edge.
+
+At a kink by the angle δ the true slope falls to zero like r^α, with α = δ/π, over far more scales than a mesh has.
+That takes the energy (1 − ν) δ D |∇u|² if the kink is convex, and (3 + ν) δ D |∇u|² if not. The innermost cells
+spend only O(δ²), at any degree, so a richer space does not show it.
+"""
+
+import numpy as np
+import ufl
+
+from stekfem._algebra.matrices import column_products
+from stekfem._hp.discrete import Discrete
+from stekfem._hp.integrals import Integral, lowered, sketch_of
+from stekfem._hp.scales import cell_factors
+from stekfem._hp.sites import Sites
+from stekfem._meshes.domain import cell_vertices
+from stekfem._meshes.simplices import EDGE_ENDS, barycentric_gradients
+from stekfem._spaces.space import Element
+
+_FACTOR = 4.5  # 3 + ν at most, with a margin
+_SEEN = 0.13  # the α from which the innermost cells spend as much as they should
+
+
+def kink_errors(discrete: Discrete, vectors: np.ndarray) -> np.ndarray:
+    """For each normalised vector. Collective."""
+    domain, dimension = discrete.cells.domain, discrete.cells.dimension
+    assert domain.data.exponents is not None
+    exponents = domain.data.exponents[: discrete.cells.owned]
+    cells, hinges = np.nonzero((exponents > 0) & (exponents < _SEEN))
+    if not domain.comm.allreduce(len(cells)):
+        return np.zeros(vectors.shape[1])
+    vertices, rows, alpha = cell_vertices(domain, cells), np.arange(len(cells))[:, None], exponents[cells, hinges]
+    sides = (hinges[:, None] + [1, 2]) % 3 if dimension == 2 else EDGE_ENDS[3][::-1][hinges]
+    normals = barycentric_gradients(vertices)[rows, sides]
+    angles = np.arccos(-(normals / np.linalg.norm(normals, axis=2, keepdims=True)).prod(axis=1).sum(axis=1))
+    lengths = (
+        1 if dimension == 2 else np.linalg.norm(np.diff(vertices[rows, EDGE_ENDS[3][hinges]], axis=1)[:, 0], axis=1)
+    )
+    centre = np.full((1, dimension + 1), 1 / (dimension + 1))
+    # Each cell stands for its share θ/π of the kink, with the mean of |∇u|² over it.
+    weights, volumes = np.zeros(len(discrete.cells.order)), Sites(discrete.geometry, cells, centre).volume[:, 0]
+    rigidities = np.abs(cell_factors(discrete, centre)[cells, 0, 2])
+    np.add.at(weights, cells, _FACTOR * alpha * (1 - alpha / _SEEN) * rigidities * angles * lengths / volumes)
+    sketch = sketch_of(discrete.statement, discrete.cells, Element("lagrange", discrete.degree))
+    u, v = ufl.TrialFunction(sketch.functions), ufl.TestFunction(sketch.functions)
+    integrand = lowered(sketch.per_cell(weights) * ufl.inner(ufl.grad(u), ufl.grad(v)))
+    slopes = discrete.operator([Integral(integrand, np.unique(cells)[:, None], (None,), {})], np.dtype(float))
+    return column_products(domain.comm, vectors, slopes.times(vectors, exact=True))
