@@ -1,6 +1,5 @@
 """From the indicators to the next layers, degree and bisections, aiming at the tolerance in one step."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -118,12 +117,6 @@ def _degree_and_bisections(
             if (risk := (scaled * present - _SMOOTH_SHARE) / (1 - _TIP_SHARE - _SMOOTH_SHARE)) < 1:
                 options.append((cost * (1 + max(risk, 0)), new, 0 * counts, 0.0))
         cost, new, counts, added = min(options, key=lambda option: option[0])
-        if os.environ.get("P"):
-            print(
-                "   plan %.2f %.1f" % (rate, present),
-                [(round(o[0], 1), o[1], int(o[2].sum()), round(float(o[3]), 2)) for o in options],
-                flush=True,
-            )
         if cost <= _MOST_COST:
             break
     return new, counts, added
