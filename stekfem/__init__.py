@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from stekfem._problems.custom import Eigenproblem as Eigenproblem
     from stekfem._problems.plate import Plate as Plate
     from stekfem._problems.scattering import Scattering as Scattering
+    from stekfem._problems.sloshing import Sloshing as Sloshing
     from stekfem._problems.steklov import Steklov as Steklov
     from stekfem._result import Result as Result
 

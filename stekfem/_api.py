@@ -41,7 +41,7 @@ def solve(problem: Problem, **options: Unpack[Options]) -> Result:
     is logged.
 
     Args:
-        problem: A `Steklov`, `Scattering`, `Plate` or `Eigenproblem`.
+        problem: A `Steklov`, `Scattering`, `Plate`, `Sloshing` or `Eigenproblem`.
         count: The first so many eigenvalues, repeated by multiplicity. Default 6.
         index: Only this one instead, counted from 1.
         tol: The relative error asked of each. A zero eigenvalue is measured against the first nonzero one.

@@ -4,6 +4,7 @@ HOMES = {
     "Steklov": "_problems.steklov",
     "Scattering": "_problems.scattering",
     "Plate": "_problems.plate",
+    "Sloshing": "_problems.sloshing",
     "Eigenproblem": "_problems.custom",
     "MorleySpace": "_morley",
     "Result": "_result",

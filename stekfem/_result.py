@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from stekfem._derivatives.sensitivity import Sensitivity
 from stekfem._errors import InputError
 from stekfem._loop.level import Level, Row
 from stekfem._loop.loop import verdict
+from stekfem._loop.spectrum import spectrum_of
 from stekfem._output import record, table
 from stekfem._output.folder import Folder
 from stekfem._output.report import Report, Step
@@ -28,7 +29,7 @@ class Result:
         errors: Their absolute error bars; with bounds, the widths of the enclosures.
         multiplicities: For each, how many eigenvalues its error bar cannot tell from it, itself included.
         bounds: Guaranteed enclosures, as rows (lower, upper), or None.
-        frequencies: In Hz, for a plate with a material, or None.
+        frequencies: In Hz, for sloshing or a plate with a material, or None. `Sloshing` lists what else it adds.
         eigenfunctions: With b(u, u) = 1 and a repeatable sign.
         adjoints: With b(uᵢ, uⱼ*) = δᵢⱼ. For a selfadjoint problem they are the eigenfunctions.
         indicators: The squared error indicator of each cell, as a DG0 function.
@@ -50,6 +51,8 @@ class Result:
         self.multiplicities, self.frequencies = report.multiplicities, report.frequencies
         self.stopped, self.converged, self.settings = report.stopped, report.converged, report.settings
         self.mesh, self.eigenfunctions, self.adjoints = report.mesh, report.eigenfunctions, report.adjoints
+        for quantity in report.quantities:
+            vars(self).update({quantity.name: quantity.values, quantity.error_name: quantity.errors})
         cells = fem.functionspace(self.mesh, ("DG", 0))
         self.indicators = fem.Function(cells, name="indicators")
         self.indicators.x.array[cells.dofmap.list[: len(report.indicators), 0]] = report.indicators
@@ -121,7 +124,8 @@ def report_of(statement: Statement, settings: Settings, level: Level) -> Report:
     """Collective."""
     row = level.rows[-1]
     history = tuple(_step(earlier, row.wanted, statement) for earlier in level.rows)
-    fields = level.eigenfunctions(row.wanted)
+    findings = statement.findings(partial(spectrum_of, statement, settings, level))
+    fields = level.eigenfunctions(row.wanted) if findings is None else findings.fields
     eigenfunctions, adjoints = fields.with_adjoints(settings.first + 1)
     return Report(
         equation=statement.equation,
@@ -140,6 +144,8 @@ def report_of(statement: Statement, settings: Settings, level: Level) -> Report:
         indicators=level.indicators,
         complex=np.iscomplexobj(fields.coefficients),
         held=bool(statement.fixed),
+        quantities=() if findings is None else findings.quantities,
+        tank=statement.tank,
     )
 
 

@@ -29,6 +29,8 @@ def check_hypotheses(statement: Statement) -> None:
             "a plate with pins": statement.domain.data.pins is not None,
             "a thickness, young or density that varies": not statement.uniform,
         }
+    elif statement.tank is not None:
+        uncovered = {"sloshing": True}
     else:
         uncovered = {"scattering" if statement.by_distance else "a problem given by its forms": True}
     uncovered["curved domains"] = statement.domain.outline.shape is not None

@@ -57,10 +57,11 @@ def record(
     assessment: Assessment,
     lap: tuple[float, dict[str, float]],
     stopped: str | None,
+    asked: int,
 ) -> Level:
     """Collective."""
     goal, domain = solution.goal, solution.domain
-    values, errors, wanted = assessment.values, assessment.errors, goal.wanted(assessment.values)
+    values, errors, wanted = assessment.values, assessment.errors, goal.wanted(assessment.values)[-asked:]
     if statement.negative and (values + errors).min() < -1e-9 * np.abs(values).max():  # beyond a rigid motion's noise
         raise InputError(statement.negative)
     if statement.semidefinite and not statement.definite:

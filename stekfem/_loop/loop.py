@@ -20,8 +20,8 @@ from stekfem._strategies.strategy import Strategy
 logger = logging.getLogger("stekfem")
 
 
-def levels(statement: Statement, strategy: Strategy, watch: Stopwatch) -> Generator[Level]:
-    """Each finished mesh, until one has `stopped` set."""
+def levels(statement: Statement, strategy: Strategy, watch: Stopwatch, asked: int) -> Generator[Level]:
+    """Each finished mesh, until one has `stopped` set. The user `asked` for so many of the last wanted modes."""
     rows: tuple[Row, ...] = ()
     stage = strategy.first_stage()
     while True:
@@ -30,8 +30,11 @@ def levels(statement: Statement, strategy: Strategy, watch: Stopwatch) -> Genera
             del stage
         with watch("estimate"):
             assessment = strategy.estimate(solution)
+        if statement.uncertainty:
+            given = statement.uncertainty * abs(assessment.values)
+            assessment = replace(assessment, errors=assessment.errors + given, floors=assessment.floors + given)
         stopped = strategy.progress.record(assessment, solution.goal, solution.dofs)
-        level = record(rows, statement, solution, assessment, watch.lap(), stopped)
+        level = record(rows, statement, solution, assessment, watch.lap(), stopped, asked)
         yield level
         if stopped:
             return
@@ -47,8 +50,8 @@ def run(statement: Statement, settings: Settings, watch: Stopwatch | None = None
     """Each finished mesh. The last has `stopped` set; after a breakdown or Ctrl-C it repeats an earlier one."""
     comm = statement.domain.outline.comm
     watch = watch or Stopwatch(comm)
-    strategy = choose(statement, settings, watch)
-    meshes = levels(statement, strategy, watch)
+    strategy = choose(statement, _with_unreported(statement, settings), watch)
+    meshes = levels(statement, strategy, watch, settings.last - settings.first)
     latest = best = None
     try:
         while latest is None or not latest.stopped:
@@ -79,6 +82,12 @@ def run(statement: Statement, settings: Settings, watch: Stopwatch | None = None
         meshes.close()
     del strategy, meshes
     release(comm)
+
+
+def _with_unreported(statement: Statement, settings: Settings) -> Settings:
+    """The strategies count all eigenvalues."""
+    last = settings.last + statement.unreported
+    return replace(settings, index=last) if settings.index else replace(settings, count=last)
 
 
 def falls_short(level: Level, settings: Settings) -> bool:

@@ -11,9 +11,11 @@ from stekfem._collective import on_first_rank
 from stekfem._meshes.domain import cell_nodes, on_boundary, owned_cells
 from stekfem._meshes.lattices import subdivision
 from stekfem._meshes.simplices import EDGE_ENDS, basis_at
+from stekfem._output import waves
 from stekfem._output.renderers import Panel, show
 from stekfem._output.report import Report
 from stekfem._output.table import digits_that_hold
+from stekfem._statements.statement import Tank
 
 _MOST_PIECES = 400_000  # about two for each pixel of a panel
 
@@ -72,6 +74,10 @@ def plot_modes(report: Report, positions: Sequence[int] | None, path: str | os.P
         parts = {f"{title}, Re": values.real, f"{title}, Im": values.imag} if report.complex else {title: values.real}
         fields |= {name: (part, np.abs(values).max(initial=0)) for name, part in parts.items()}
 
+    if report.tank is not None:
+        _plot_waves(report.tank, sampler, places, fields, path)
+        return
+
     def draw() -> None:
         grid = sampler.grid(_centred(places, places))
         for number, (values, _) in enumerate(fields.values()):
@@ -90,6 +96,33 @@ def plot_modes(report: Report, positions: Sequence[int] | None, path: str | os.P
         show(panels, columns, sampler.solid, 1, path)
 
     on_first_rank(report.mesh.comm, draw)
+
+
+def _plot_waves(
+    tank: Tank,
+    sampler: _Sampler,
+    places: np.ndarray,
+    fields: dict[str, tuple[np.ndarray, float]],
+    path: str | os.PathLike | None,
+) -> None:
+    """A tank of revolution is shown by its section along x."""
+    walls = waves.walls(tank)
+
+    def draw() -> None:
+        lines, panels = waves.outline(tank, walls), []
+        points = places if tank.azimuthal is None else waves.both_halves(places)
+        for title, (values, largest) in fields.items():
+            values = values if tank.azimuthal is None else np.append(values, (-1) ** tank.azimuthal * values)
+            moved = waves.raised(tank, points.reshape(-1, 3), values).reshape(points.shape)
+            grid = sampler.grid(_centred(moved, lines))
+            grid.point_data["potential"] = values
+            shown, limits = grid.extract_surface(algorithm="dataset_surface"), (-largest, largest)
+            panels.append(
+                Panel(title, shown, "potential", limits, "coolwarm", lines=_centred(lines, lines), lit=sampler.solid)
+            )
+        show(panels, min(len(panels), 4 if len(panels) > 6 else 2 if len(panels) == 4 else 3), sampler.solid, 1, path)
+
+    on_first_rank(sampler.mesh.comm, draw)
 
 
 def plot_mesh(report: Report, path: str | os.PathLike | None) -> None:

@@ -32,6 +32,11 @@ def as_json(report: Report) -> str:
         "errors": report.latest.errors,
         "multiplicities": report.multiplicities,
         **present({"bounds": report.latest.bounds, "frequencies": report.frequencies}),
+        **{
+            key: np.where(np.isnan(numbers), None, numbers)  # type: ignore[call-overload]
+            for each in report.quantities
+            for key, numbers in ((each.name, each.values), (each.error_name, each.errors))
+        },
         "converged": report.converged,
         "stopped": report.stopped,
         "dofs": report.latest.dofs,

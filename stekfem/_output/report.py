@@ -10,6 +10,8 @@ from dolfinx import mesh as meshes
 
 from stekfem._meshes.domain import Domain
 from stekfem._meshes.summary import Summary
+from stekfem._statements.quantities import Quantity
+from stekfem._statements.statement import Tank
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,8 @@ class Report:
     indicators: np.ndarray
     complex: bool
     held: bool
+    quantities: tuple[Quantity, ...] = ()
+    tank: Tank | None = None
 
     @property
     def latest(self) -> Step:

@@ -35,6 +35,24 @@ def _rounded_up(error: float) -> str:
     return f"{float(_rounded(error, Decimal(error).adjusted() - 1, ROUND_CEILING)):.1e}"
 
 
+def _with_bar(value: float, error: float) -> str:
+    if np.isnan(value):
+        return "-"
+    if not error:
+        return f"{value:g}"
+    bar = float(_rounded(error, Decimal(error).adjusted(), ROUND_CEILING))
+    return f"{digits_that_hold(value, error) if abs(value) > error / 2 else 0} ± {bar:.0e}"
+
+
+def _totals(report: Report) -> list[str]:
+    """A line with the quantities that belong to no single mode, if there are any."""
+    single = (each for each in report.quantities if not np.ndim(each.values))
+    line = ", ".join(
+        f"{each.heading} {_with_bar(float(each.values), float(each.errors))} {each.unit}" for each in single
+    )
+    return [line] if line else []
+
+
 def _columns(report: Report) -> dict[str, list[str]]:
     values, errors = report.latest.eigenvalues, report.latest.errors
     columns = {
@@ -48,6 +66,10 @@ def _columns(report: Report) -> dict[str, list[str]]:
         columns["frequency (Hz)"] = [
             digits_that_hold(*pair) for pair in zip(report.frequencies, spread / 2, strict=True)
         ]
+    for quantity in report.quantities:
+        if np.ndim(quantity.values):
+            pairs = np.column_stack([quantity.values, quantity.errors])
+            columns[f"{quantity.heading} ({quantity.unit})"] = [_with_bar(*pair) for pair in pairs]
     if report.latest.bounds is not None:
         for name, ends, direction in zip(
             ("lower", "upper"), report.latest.bounds.T, (ROUND_FLOOR, ROUND_CEILING), strict=True
@@ -71,7 +93,9 @@ def _verdict(report: Report) -> str:
 def as_text(report: Report) -> str:
     columns = [[name, *cells] for name, cells in _columns(report).items()]
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n".join([*("  ".join(row).rstrip() for row in zip(*padded, strict=True)), _verdict(report)])
+    return "\n".join(
+        [*("  ".join(row).rstrip() for row in zip(*padded, strict=True)), *_totals(report), _verdict(report)]
+    )
 
 
 def as_html(report: Report) -> str:
@@ -80,4 +104,5 @@ def as_html(report: Report) -> str:
     rows = ("".join(f"<td>{escape(cell)}</td>" for cell in row) for row in zip(*columns.values(), strict=True))
     body = "".join(f"<tr>{row}</tr>" for row in rows)
     caption = escape(report.equation)
-    return f"<table><caption>{caption}</caption><tr>{head}</tr>{body}</table><p>{escape(_verdict(report))}</p>"
+    notes = "".join(f"<p>{escape(line)}</p>" for line in (*_totals(report), _verdict(report)))
+    return f"<table><caption>{caption}</caption><tr>{head}</tr>{body}</table>{notes}"

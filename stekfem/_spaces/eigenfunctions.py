@@ -8,7 +8,7 @@ from dolfinx import default_scalar_type, fem
 from dolfinx import mesh as meshes
 
 from stekfem._algebra.matrices import column_products, total
-from stekfem._meshes.domain import bounding_box
+from stekfem._meshes.domain import bounding_box, shared_sum
 from stekfem._spaces import forms
 
 
@@ -31,6 +31,16 @@ class Eigenfunctions:
         comm, points = space.mesh.comm, space.tabulate_dof_coordinates()[: len(loads), : space.mesh.topology.dim]
         norms = np.sqrt(column_products(comm, coefficients.conj(), loads).real)
         return cls(space, coefficients, norms, total(comm, bump(space.mesh)(points) @ loads))
+
+    def with_ghosts(self) -> np.ndarray:
+        """The real coefficients of all dofs on this rank. Collective."""
+        index_map = self.space.dofmap.index_map
+        return shared_sum(index_map, np.pad(self.coefficients.real, ((0, index_map.num_ghosts), (0, 0))))
+
+    def mixed(self, basis: np.ndarray) -> "Eigenfunctions":
+        """The combinations that orthonormal columns make of the normalised functions, which must be real."""
+        weights = basis / self.norms[:, None]
+        return Eigenfunctions(self.space, self.coefficients @ weights, np.ones(basis.shape[1]), self.moments @ weights)
 
     def with_adjoints(self, first_number: int) -> tuple[list[fem.Function], list[fem.Function]]:
         """The sign makes the moments positive. Collective."""

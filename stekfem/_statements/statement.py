@@ -1,7 +1,7 @@
 """What the rest of the code knows of an eigenproblem a(u, v) = λ b(u, v)."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -17,8 +17,23 @@ from stekfem._meshes.domain import Domain
 from stekfem._meshes.summary import Summary, summarise
 from stekfem._spaces.elements import make_space
 from stekfem._spaces.space import Element, Space
+from stekfem._statements.quantities import Findings, Spectrum
 
 type Expr = ufl.core.expr.Expr
+
+
+@dataclass(frozen=True)
+class Tank:
+    """What holds a liquid, for pictures of its waves.
+
+    Attributes:
+        level: The height of the surface at rest.
+        azimuthal: If the domain is half a section through an axis, m of the factor cos mθ.
+    """
+
+    domain: Domain
+    level: float
+    azimuthal: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +57,9 @@ class Statement(ABC):
     negative: If a negative eigenvalue makes the problem meaningless, why, in words for the user.
     sampled: Whether a coefficient is seen only at points, and so might jump inside a cell.
     obstacle: What in the domain limits the digits that can be had, in words for a run that falls short.
+    uncertainty: A relative error that the domain brings with it, and no refinement lessens.
+    unreported: How many of the lowest eigenvalues are zeros that the user's count leaves out.
+    tank: If the eigenfunctions are waves on a liquid.
     """
 
     domain: Domain
@@ -64,6 +82,9 @@ class Statement(ABC):
     negative: str | None = None
     sampled: bool = False
     obstacle: str | None = None
+    uncertainty: float = 0.0
+    unreported: int = 0
+    tank: Tank | None = None
 
     @cached_property
     def geometry(self) -> Summary:
@@ -104,6 +125,10 @@ class Statement(ABC):
     def frequencies(self, eigenvalues: np.ndarray) -> np.ndarray | None:
         return None
 
+    def findings(self, carried: Callable[[], Spectrum]) -> Findings | None:
+        """Further quantities for the table, the result and the JSON record. Collective."""
+        return None
+
 
 class Problem:
     """The base of the public problems, which check their arguments and state themselves."""
@@ -118,7 +143,7 @@ class Problem:
 def statement_of(problem: Problem) -> Statement:
     if not isinstance(problem, Problem):
         raise InputError(
-            f"the problem must be a Steklov, Scattering, Plate or Eigenproblem, not {type(problem).__name__}"
+            f"the problem must be a Steklov, Scattering, Plate, Sloshing or Eigenproblem, not {type(problem).__name__}"
         )
     return problem._statement  # noqa: SLF001  a public field would become part of the released interface
 

@@ -14,7 +14,7 @@ PINS = {
     "lin_xie": ("first eigenvalue", 1, "eigenvalue", 0.341416042519, 2e-4),
     "xu_et_al": ("estimator / H¹ error", 0, "W¹", 1, 0.05),
     "morley_paper": ("l_shape", 6, "eigenvalue", 6703.6046856, 1e-3),
-    "sloshing_tank": ("sloshing", 1, "eigenvalue", 1.156668, 1e-5),
+    "sloshing_tank": ("sloshing", 0, "Hz", 0.62253625, 1e-6),
     "own_forms": ("first eigenvalue", 0, "∫|∇u|²", 9.6397238440, 1e-7),
     "loaded_plate": ("uniform load", 1, "largest deflection", 0.00126532, 0.1),
     "pinned_panel": ("frequencies in Hz", 0, "mode 1", 50.91, 1e-3),

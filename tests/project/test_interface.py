@@ -22,6 +22,7 @@ SIGNATURES = {
     "Scattering": "mesh * wavenumber refraction dirichlet neumann facet_tags cell_tags",
     "Plate": "mesh * clamped simply_supported free pins poisson rigidity stress buckling young thickness density "
     "facet_tags cell_tags",
+    "Sloshing": "mesh * fill axisymmetric azimuthal gravity density",
     "Eigenproblem": "a b * dirichlet indicators facet_tags",
     "MorleySpace": "mesh * clamped simply_supported facet_tags",
     "Result.plot": "self path * modes",
@@ -47,7 +48,8 @@ SIGNATURES = {
 OPTIONS = """count index tol target method element degree estimator flux_order theta uniform levels
     max_dofs freeze_after drift smoother grading_bound grading_exponent bounds refiner""".split()
 OTHER_FLAGS = """help size glue scale output json reaction diffusion weight dirichlet neumann wavenumber refraction
-    clamped simply_supported free poisson buckling young thickness density rigidity stress pin""".split()
+    clamped simply_supported free poisson buckling young thickness density rigidity stress pin
+    fill axisymmetric azimuthal gravity""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
 LAYERS = """__main__ _cli _api _result _output _derivatives _morley domains _domains _loop _strategies _control _hp
     _bounds _methods _estimates _problems _statements _spaces _meshes _geometry _readers _algebra
@@ -60,7 +62,7 @@ def public(thing):
 
 def test_names():
     assert public(stekfem) == set(
-        """Eigenproblem InputError MorleySpace Plate Result Scattering Steklov Step adapt domains
+        """Eigenproblem InputError MorleySpace Plate Result Scattering Sloshing Steklov Step adapt domains
     solve""".split()
     )
     assert public(stekfem.domains) == {
