@@ -1,4 +1,4 @@
-.PHONY: demo setup real test test-real test-mpi lint bench
+.PHONY: demo setup real test test-slow trust test-real test-mpi lint bench
 .DEFAULT_GOAL := demo
 
 # The problems here are small, and BLAS threads only slow them down.
@@ -20,7 +20,13 @@ real: .venv-real/ready
 	touch $@
 
 test: setup
-	.venv/bin/pytest -q -n 2 --dist worksteal
+	.venv/bin/pytest -q -n 2 --dist worksteal -m "not slow"
+
+test-slow: setup
+	.venv/bin/pytest -q -n 2 --dist worksteal -m slow
+
+trust: setup
+	.venv/bin/python tests/trust/trust.py
 
 test-real: real
 	.venv-real/bin/pytest -q -n 2 --dist worksteal -m "not slow" -p no:cacheprovider

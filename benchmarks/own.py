@@ -5,20 +5,35 @@ from collections import Counter
 
 from mpi4py import MPI
 
-from cases import POLYGONS, peak_bytes, report, request
+import numpy as np
+from cases import NOTCH, POLYGONS, peak_bytes, report, request
 
 import stekfem
 from stekfem import domains, solve
 
+
+def make(name: str, size: float | None, shape: list):
+    if name == "dodecagon":
+        return domains.polygon([(np.cos(t), np.sin(t)) for t in np.arange(12) * np.pi / 6])
+    if name == "notch":  # Fichera's cube with its corner moved, and then turned
+        mesh = domains.fichera()
+        x = np.column_stack(
+            [np.interp(axis, [0, 0.5, 1], [0, at, 1]) for axis, at in zip(mesh.geometry.x.T, NOTCH, strict=True)]
+        )
+        mesh.geometry.x[:] = x @ np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+        return mesh
+    return getattr(domains, name)(*shape, size) if hasattr(domains, name) else domains.polygon(POLYGONS[name])
+
+
 job, comm = request(), MPI.COMM_WORLD
-kind, name, size = getattr(stekfem, job.pop("problem", "Steklov")), job.pop("domain"), job.pop("size", None)
-equation = {"refraction": complex(job.pop("refraction"))} if "refraction" in job else {}
+kind, equation = getattr(stekfem, job.pop("problem", "Steklov")), job.pop("equation", {})
+equation |= {"refraction": complex(job.pop("refraction"))} if "refraction" in job else {}
 before, start = peak_bytes(), time.perf_counter()
-mesh = getattr(domains, name)(size) if hasattr(domains, name) else domains.polygon(POLYGONS[name])
-result = solve(kind(mesh, **equation), **job)
+result = solve(kind(make(job.pop("domain"), job.pop("size", None), job.pop("shape", [])), **equation), **job)
 seconds = time.perf_counter() - start
 
 growth = comm.allreduce(peak_bytes() - before, MPI.MAX)
+in_all = comm.allreduce(peak_bytes())
 phases = sum((Counter(step.phases) for step in result.history), Counter())
 if comm.rank == 0:
     report(
@@ -30,5 +45,6 @@ if comm.rank == 0:
         converged=result.converged,
         phases=phases,
         growth=growth,
+        bytes=in_all,
         steps=[(step.dofs, step.seconds, step.iterations, step.imbalance) for step in result.history],
     )

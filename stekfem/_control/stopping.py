@@ -67,7 +67,9 @@ class Progress:
         (best_dofs, best_error), (dofs, error) = self._rows[best], self._rows[-1]
         since = len(self._rows) - 1 - best
         if self._planned:
-            return since >= 3 and best_error < 0.1 or since >= 1 and error > 100 * best_error and best_error < 1e-4
+            patience = 3 if best_error < 0.1 else 6  # unresolved modes may change places for a while
+            earlier = [worst for _, worst in self._rows[:-patience]]
+            return bool(earlier) and best_error > 0.8 * min(earlier) or error > 100 * best_error and best_error < 1e-4
         return since >= 3 and dofs > 4 * best_dofs and best_error < 0.01
 
     def growth_needed(self) -> float:

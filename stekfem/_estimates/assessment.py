@@ -57,6 +57,7 @@ class Goal:
         start: The rank, among the carried modes and from 0, of the first one wanted.
         stop: One more than that of the last.
         unit: About the size of the first nonzero eigenvalue; 0 if no eigenvalue can be zero.
+        zero_bar: A value counts as zero only once its bar is below this share of the unit.
     """
 
     start: int
@@ -64,6 +65,7 @@ class Goal:
     tolerance: float | None
     target: complex | None
     unit: float
+    zero_bar: float = np.inf
 
     def keys(self, values: np.ndarray) -> np.ndarray:
         return ordering_keys(values, self.target)
@@ -78,7 +80,8 @@ class Goal:
         sizes = np.abs(values)
         nonzero = sizes > errors
         unit = sizes[nonzero].min() if self.unit and nonzero.any() else self.unit
-        return np.where(~nonzero & (sizes < 0.01 * unit), unit, sizes.clip(min=1e-300))
+        small = ~nonzero & (sizes < 0.01 * unit)
+        return np.where(small, np.where(errors / self.zero_bar <= unit, unit, errors), sizes).clip(min=1e-300)
 
     def worst(self, values: np.ndarray, errors: np.ndarray) -> float:
         """The largest relative error of a wanted eigenvalue, counting the neighbours that could take its place."""

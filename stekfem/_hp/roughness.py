@@ -17,7 +17,7 @@ from stekfem._errors import InputError
 from stekfem._hp.discrete import Discrete
 from stekfem._hp.integrals import Integral, lowered, sketch_of
 from stekfem._hp.integrands import evaluate
-from stekfem._hp.sites import Geometry
+from stekfem._hp.sites import Geometry, Sites
 from stekfem._meshes.domain import CellField
 from stekfem._spaces.space import Element
 
@@ -26,6 +26,7 @@ _MOST_SAMPLES = 1e7  # of one integral, which only the inside of a solid would e
 _SAMPLES_AT_ONCE = 200_000
 _OFFSET = 1e-6  # of the diameter: a jump so near a facet lies on it
 _ROUNDING = 1e-13  # of an interpolant, relative to the coefficient
+_SPIKE = 300  # times the mean misfit, at one sample; that of a smooth coefficient stays below
 _SMOOTH = 0.1  # doubling the degree leaves less than this of a smooth coefficient's misfit
 
 
@@ -60,15 +61,12 @@ def misfit(discrete: Discrete, degree: int, chosen: np.ndarray) -> Misfit:
                 continue
             span = own[0].dimension(discrete.geometry)
             sizes = [_sizes(integral, discrete.geometry) for integral in own]
-            samples = sum(
-                ((lengths / diameter / SMALLEST_FEATURE) ** span) @ chosen[i.cells[:, 0]]
-                for i, (lengths, _) in zip(own, sizes, strict=True)
-            )
+            samples = sum(((lengths / diameter / SMALLEST_FEATURE) ** span).sum() for lengths, _ in sizes)
             spread = max(comm.allreduce(samples) / _MOST_SAMPLES, 1) ** (1 / span)
             task = partial(
                 _measured, own, sizes, discrete.geometry, degree, chosen, spread * SMALLEST_FEATURE * diameter, offset
             )
-            cells, measures, (means, rough, least, typical) = on_all_ranks(comm, task)
+            cells, measures, (means, rough, least, typical, spikes) = on_all_ranks(comm, task)
             leading = discrete.statement.order // 2 if form == 0 and inside else None
             whole = comm.allreduce(measures @ typical).clip(min=1e-300)
             shares = measures[:, None] * means / whole
@@ -79,7 +77,8 @@ def misfit(discrete: Discrete, degree: int, chosen: np.ndarray) -> Misfit:
                 )
             np.add.at(found.shares, cells, shares.sum(axis=1))
             np.maximum.at(found.rough[:, form, int(inside)], cells, rough)
-            found.suspect[cells[rough.any(axis=1)]] |= spread > 2
+            wide = np.concatenate([lengths for lengths, _ in sizes]) > (degree + 3) * SMALLEST_FEATURE * diameter
+            found.suspect[cells[spikes.any(axis=1) & wide]] |= spread > 2
     return found
 
 
@@ -103,10 +102,12 @@ def _measured(
     spacing: float,
     offset: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each entity's cell and measure, and by order the mean misfit, its rough part, and the least and mean factor."""
+    """Each entity's cell and measure, and by order: the mean misfit, its rough part, the least and the mean factor,
+    and whether the misfit is a spike.
+    """
     results = []
     for integral, (lengths, _) in zip(integrals, sizes, strict=True):
-        span, result = integral.dimension(geometry), np.zeros((4, len(lengths), 3))
+        span, result = integral.dimension(geometry), np.zeros((5, len(lengths), 3))
         # In steps of √2, so that few tables serve.
         counts = np.ceil(2 ** (np.ceil(2 * np.log2((lengths / spacing).clip(min=degree + 3))) / 2)).astype(int)
         counts *= chosen[integral.cells[:, 0]]
@@ -130,28 +131,34 @@ def _on_grid(
     """With `count` samples along each axis; with none, only the size of the factors is taken."""
     span = integral.dimension(geometry)
 
-    def factors(axis: np.ndarray) -> dict:
-        points = (1 - (span + 1) * margin) * _collapsed(axis, span) + margin
-        found = evaluate(integral.integrand, integral.sites(geometry, rows, points))
-        shape = (len(rows), *(len(axis),) * span)
-        return {slots: x.reshape(shape) for slots, x in found.items() if np.ndim(x) and x.shape[1] > 1}
+    def sites(axis: np.ndarray) -> Sites:
+        return integral.sites(geometry, rows, (1 - (span + 1) * margin) * _collapsed(axis, span) + margin)[0]
 
-    axis = np.linspace(0, 1, count) if count else _nodes(2)
-    fits = [(factors(_nodes(k)), _evaluation(k, count)) for k in (degree, degree // 2) if count]
-    for slots, samples in factors(axis).items():
+    def factors(where: Sites) -> dict:
+        return {slots: x for slots, x in evaluate(integral.integrand, [where]).items() if np.ndim(x) and x.shape[1] > 1}
+
+    def interpolated(values: np.ndarray, degree: int) -> np.ndarray:
+        values = values.reshape(-1, *(degree + 1,) * span)
+        for _ in range(span):
+            values = np.tensordot(values, _evaluation(degree, count), (1, 1))
+        return values.reshape(len(values), -1)
+
+    dense = sites(np.linspace(0, 1, count) if count else _nodes(2))
+    if count and geometry.bent[dense.cells].any():  # the map is a polynomial too
+        x = interpolated(sites(_nodes(geometry.degree)).x.transpose(2, 0, 1), geometry.degree)
+        dense = replace(dense, known=x.reshape(-1, len(rows), count**span).transpose(1, 2, 0))
+    fits = {k: factors(sites(_nodes(k))) for k in (degree, degree // 2) if count}
+    for slots, samples in factors(dense).items():
         if not np.isfinite(samples).all():
             raise InputError("a coefficient is not finite everywhere in the domain")
-        moduli, misfits = np.abs(samples).reshape(len(rows), -1), np.zeros((2, len(rows)))
-        for k, (at_nodes, evaluation) in enumerate(fits):
-            fitted = at_nodes[slots]
-            for _ in range(span):
-                fitted = np.tensordot(fitted, evaluation, (1, 1))
-            misfits[k] = np.abs(fitted - samples).reshape(len(rows), -1).mean(axis=1)
-        fine = misfits[0] * (misfits[0] > _ROUNDING * moduli.max(axis=1))
-        yield (
-            max(len(slot[1]) for slot in slots),
-            np.array([fine, fine * (fine > _SMOOTH * misfits[1]), moduli.min(axis=1), moduli.mean(axis=1)]),
-        )
+        moduli, misfit, coarser, spikes = np.abs(samples), *np.zeros((3, len(rows)))
+        if count:
+            gaps, coarser = (np.abs(interpolated(at_nodes[slots], k) - samples) for k, at_nodes in fits.items())
+            misfit, coarser, noise = gaps.mean(axis=1), coarser.mean(axis=1), _ROUNDING * moduli.max(axis=1)
+            spikes = gaps.max(axis=1) > np.maximum(_SPIKE * misfit, 100 * noise)
+            misfit = misfit * (misfit > noise)
+        measures = misfit, misfit * (misfit > _SMOOTH * coarser), moduli.min(axis=1), moduli.mean(axis=1), spikes
+        yield max(len(slot[1]) for slot in slots), np.array(measures)
 
 
 def _collapsed(axis: np.ndarray, span: int) -> np.ndarray:

@@ -64,12 +64,14 @@ class Sites:
     Attributes:
         points: Barycentric.
         facet: The vertex opposite the facet on which they lie, if they do.
+        known: `x`, if the caller has a faster way to it.
     """
 
     geometry: Geometry
     cells: np.ndarray
     points: np.ndarray
     facet: int | None = None
+    known: np.ndarray | None = None
 
     @cached_property
     def _vertices(self) -> np.ndarray:
@@ -78,6 +80,8 @@ class Sites:
     @cached_property
     def x(self) -> np.ndarray:
         """On a facet they are moved inwards by their rounding, so that a jump along it is seen from this side."""
+        if self.known is not None:
+            return self.known
         x = np.tensordot(self._vertices, self.points, (1, 1)).transpose(0, 2, 1)
         if (bend := self.geometry.bend(self.cells, self.points, 0)) is not None:
             x = x + bend[:, :, 0]

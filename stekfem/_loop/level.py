@@ -66,7 +66,7 @@ def record(
         raise InputError(statement.negative)
     if statement.semidefinite and not statement.definite:
         # Constants and rigid motions. The true value lies between 0 and the top of the bar.
-        zeros = np.abs(values) < 1e-6 * goal.scales(values, errors)
+        zeros = np.abs(values) < 1e-3 * goal.scales(values, errors)
         values, errors = np.where(zeros, 0.0, values), errors + zeros * np.abs(values)
     eigenfunctions, squares = solution.fields(assessment.modes.vectors)
     row = Row(

@@ -20,7 +20,7 @@ from stekfem._meshes.simplices import EDGE_ENDS
 
 
 def layered(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ancestry]:
-    """Cut `cuts[v]` times towards each local vertex v, with κ = `ratio`. All ranks must agree on a vertex. Collective."""
+    """Cut `cuts[v]` times towards each local vertex v, on which all ranks agree. κ is `ratio`. Collective."""
     width, vertices = base.topology.dim + 1, cell_entities(base, 0)[: owned_cells(base)]
     points, numbers = _points(base, cuts, ratio)
     depths, deepest = cuts[vertices], cuts[vertices].max(axis=1, initial=0)

@@ -161,8 +161,11 @@ def _resolving(statement: Statement, layout: Layout, tolerance: float) -> tuple[
             break
         edges = cell_entities(layout.base, 1)[marked].ravel() if dimension == 2 else longest_edges(layout.base, marked)
         layout, ancestry = layout.halved(edges)
-        fresh = ancestry.fetch_owned(shares > 0) | ancestry.fetch_owned(found.suspect)
-        shares, rough = np.zeros(len(fresh)), np.zeros((len(fresh), 2, 2, 3))
+        # A cell that stayed whole, or had next to no misfit, need not be sampled again.
+        children = ancestry.fetch_owned(ancestry.gathered(np.ones(owned_cells(layout.base)))[: len(shares)])
+        doubtful = found.suspect | jumping | (shares > _MISFIT_SHARE * tolerance / total_cells(layout.base) / 10)
+        fresh = ancestry.fetch_owned(doubtful) & (children > 1)
+        shares, rough = ancestry.fetch_owned(shares) / children, ancestry.fetch_owned(rough)
     if not comm.allreduce(bool(rough.any()), MPI.LOR):
         return layout, discrete, None
     ghosts = len(cell_nodes(layout.base)) - len(rough)

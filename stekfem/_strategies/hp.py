@@ -29,6 +29,7 @@ from stekfem._strategies.planning import Step, plan
 _FIRST_ACCURACY = {(2, 2): 1e-11, (2, 4): 1e-10, (3, 2): 1e-3, (3, 4): 1e-2}  # by dimension and order
 _WITHOUT_TOLERANCE = 1e-3
 _LEAST_EXPONENT = 1e-5  # the estimate is divided by α, and would be noise below this
+_ZERO_BAR = 1e-10  # near a resonance an eigenvalue is small but not zero, and in the plane it is cheap to find out
 _VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy at the corner, by a factor of up to 2
 
 
@@ -114,12 +115,11 @@ class Hp:
         found, settings = eigenpairs(stage.discrete, self._search, stage.start), self._settings
         self._search = replace(self._search, count=len(found.values), shift=found.shift)
         unit = 0.0 if self._statement.definite else first_nonzero(found.values, 1e-11 * np.abs(found.values).max())
-        return Solved(
-            stage.graded,
-            stage.discrete,
-            found,
-            Goal(settings.first, settings.last, settings.tol, self._search.target, unit),
+        by_chance = not self._statement.semidefinite and self._dimension == 2
+        goal = Goal(
+            settings.first, settings.last, settings.tol, self._search.target, unit, _ZERO_BAR if by_chance else np.inf
         )
+        return Solved(stage.graded, stage.discrete, found, goal)
 
     def estimate(self, solution: Solved) -> Assessment:
         graded, comm = solution.graded, solution.discrete.cells.comm

@@ -43,9 +43,11 @@ class Step:
 def allowances(assessment: Assessment, goal: Goal) -> np.ndarray:
     """The error that each mode may keep on the next level."""
     values, errors, floors = assessment.values, assessment.errors, assessment.floors
-    worst, scales = goal.worst(values, errors), goal.scales(values, errors)
+    scales = goal.scales(values, errors)
+    worst = float(((errors - 2 * floors - goal.clearances(values)) / scales).max())
     # Until the modes are resolved, it is not known which of them will be the wanted ones.
-    tolerance = max(goal.tolerance or 0.02 * worst, min(worst / 30, 0.02) if worst > _RESOLVED else 0)
+    tolerance = goal.tolerance or 0.02 * goal.worst(values, errors)
+    tolerance = max(tolerance, min(worst / 30, 0.02)) if worst > _RESOLVED else tolerance
     allowed = np.minimum(tolerance * scales + goal.clearances(values) / 4, assessment.limits)
     return np.where(allowed > 1.1 * floors, allowed - floors, floors)[assessment.assessed]
 

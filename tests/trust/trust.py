@@ -64,7 +64,8 @@ def summary(name, outcomes):
     spread = "".join(f"{x:8.3g}" for x in np.percentile(ratios, [0, 50, 90])) if len(ratios) else " " * 24
     counts = [sum(each.stopped != "tolerance" for each in outcomes), sum(each.falsely_converged for each in outcomes)]
     counts.append(sum(each.too_small for each in outcomes))
-    return f"{name:24}{len(outcomes):6}{''.join(f'{n:8}' for n in counts)}{len(ratios):8}{spread}{np.mean(ratios <= 10) if len(ratios) else 1:10.1%}"
+    sharp = np.mean(ratios <= 10) if len(ratios) else 1
+    return f"{name:24}{''.join(f'{n:8}' for n in (len(outcomes), *counts, len(ratios)))}{spread}{sharp:8.1%}"
 
 
 def main():
@@ -83,9 +84,7 @@ def main():
                 print(each, flush=True)
         pool.close()
         pool.join()
-    print(
-        f"{'':24}{'runs':>6}{'short':>8}{'false':>8}{'small':>8}{'bars':>8}{'least':>8}{'median':>8}{'90%':>8}{'≤ 10×':>10}"
-    )
+    print(" " * 24 + "".join(f"{title:>8}" for title in "runs short false small bars least median 90% ≤10×".split()))
     for name in sorted({each.kind for each in outcomes}):
         print(summary(name, [each for each in outcomes if each.kind == name]))
     print(summary("all", outcomes))
