@@ -15,6 +15,7 @@ from stekfem._meshes.simplices import heights, trace_constant
 from stekfem._problems import plate_corners
 from stekfem._problems.plate_corners import CLAMPED, FREE, SUPPORTED
 from stekfem._problems.plate_material import (
+    INNER_POINTS,
     Components,
     bending_matrices,
     positive_on_cells,
@@ -167,7 +168,7 @@ class PlateStatement(Statement):
             # The trace inequality loses the ratio by which the stiffness varies within the cell.
             matrices = self.bending_on_cells(space.domain)
             ratios = np.linalg.eigvals(np.linalg.solve(matrices.mean(axis=1, keepdims=True), matrices)).real
-            penalty *= space.per_cell(ratios.max(axis=(1, 2)) / ratios.min(axis=(1, 2)))
+            penalty *= space.per_cell(ratios.max(axis=(1, 2)) / ratios[:, INNER_POINTS].min(axis=(1, 2)))
         penalty *= section.across(ufl.FacetNormal(mesh))
         if self.stress is None or self.buckling:
             return penalty
@@ -275,7 +276,7 @@ class PlateStatement(Statement):
         if self.rigidity is not None:
             exponents = plate_corners.with_grain(domain, exponents, self.bending_on_cells(domain).mean(axis=1))
         if any(each.number is None for each in self._bending):
-            matrices = self.bending_on_cells(domain)
+            matrices = self.bending_on_cells(domain)[:, INNER_POINTS]
             if all(domain.comm.allgather(np.allclose(matrices, matrices[:, :1], 1e-12, 0))):
                 exponents = plate_corners.at_joints(domain, exponents, matrices[:, 0])
         return exponents if domain.data.pins is None else plate_corners.at_pins(domain, exponents)

@@ -14,6 +14,7 @@ from dolfinx import fem
 from stekfem._errors import InputError
 from stekfem._flags import check_number
 from stekfem._meshes.domain import Domain, cell_nodes
+from stekfem._meshes.simplices import interior_element
 from stekfem._meshes.tags import Annotations
 from stekfem._statements.coefficients import Coefficient, CoefficientLike
 from stekfem._statements.statement import Expr
@@ -29,6 +30,9 @@ _SHAPES = {
     "rigidity": "D11, D22, D12, D66, and with a slanted grain D16 and D26 too",
     "stress": "NX, NY, NXY, with compression positive",
 }
+# Reference points of a triangle: six well inside, and one just inside each vertex, which any straight jump separates.
+_POINTS = np.vstack([interior_element(2, 2).basix_element.points, 1e-5 + (1 - 3e-5) * np.eye(3)[:, 1:]])
+INNER_POINTS = slice(6)
 _SINGULAR = 1e-12  # an eigenvalue of a 3 × 3 matrix below this share of the largest is rounding
 
 
@@ -86,7 +90,7 @@ def _is_pair(row: Any) -> bool:
 
 def on_cells(coefficient: Coefficient, domain: Domain) -> np.ndarray:
     """Its samples, as (cells or 1, points or 1). Collective."""
-    values, cells = coefficient.samples(domain), len(cell_nodes(domain))
+    values, cells = coefficient.samples(domain, _POINTS), len(cell_nodes(domain))
     if domain.comm.allreduce(bool(np.any(values.imag)), MPI.LOR):
         raise InputError(f"{coefficient.name} must be real")
     values = values.real.astype(float)

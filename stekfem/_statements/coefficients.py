@@ -74,9 +74,9 @@ class Coefficient:
             return ufl.replace(self._given, self._terminals.on(space))
         return space.sampled(self._call)
 
-    def samples(self, domain: Domain) -> np.ndarray:
-        """Its values at a few points of each cell, to check them by."""
-        points = interior_element(domain.topology.dim, 2).basix_element.points
+    def samples(self, domain: Domain, points: np.ndarray | None = None) -> np.ndarray:
+        """Its values at these reference points of each cell, or at a few inner ones, to check them by."""
+        points = interior_element(domain.topology.dim, 2).basix_element.points if points is None else points
         if self.number is not None:
             return np.array([self.number])
         if isinstance(self._given, Mapping):
