@@ -6,7 +6,7 @@ the negative eigenvalues give by 1 / σ, however near to 0 these are.
 
 import numpy as np
 
-from stekfem._algebra.block_eigensolvers import lobpcg
+from stekfem._algebra.block_eigensolvers import Map, lobpcg
 from stekfem._algebra.factors import Factor, Singular, negative_eigenvalues
 from stekfem._algebra.matrices import Matrix
 from stekfem._algebra.pencil import Pencil
@@ -14,6 +14,7 @@ from stekfem._errors import Breakdown
 
 _ACCURACY = 1e-13  # of a residual's energy, which is about the relative error of its eigenvalue
 _GUARD_ACCURACY = 1e-4  # of the vectors beyond those asked for, which only speed these up
+_NOISE_SHARE = 1e-3  # of the bound on what rounding does to an eigenvalue; the error bars hold that bound
 _FIRST_STEPS, _STEPS = 12, 50  # with the first shift, and with each better one
 _ROUNDS = 12
 _REACH = 1e3  # times the quotient of the smoothest basis function; a mesh resolves no mode beyond it
@@ -29,22 +30,32 @@ def positive_eigenvalues(pencil: Pencil) -> int:
     return negative_eigenvalues(pencil.shifted(_REACH / heaviest)) if heaviest else 0
 
 
-def positive_eigenpairs(pencil: Pencil, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """The first `count` values, and their vectors with xᵢᵀ B xⱼ = δᵢⱼ. Collective."""
-    comm, shift = pencil.comm, 0.0
+def positive_eigenpairs(
+    pencil: Pencil, count: int, accuracy: float = _ACCURACY, stiffness: Map | None = None
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first `count` values, and their vectors with xᵢᵀ B xⱼ = δᵢⱼ. Collective.
+
+    `stiffness` applies A with less rounding than its matrix, whose factors then only precondition.
+    """
+    comm, mass, shift = pencil.comm, pencil.mass.__matmul__, 0.0
+    times, diagonal = stiffness or pencil.stiffness.__matmul__, pencil.stiffness.diagonal()
     width = min(count + 2 + count // 4, pencil.stiffness.size)
-    accuracies = np.where(np.arange(width) < count, _ACCURACY, _GUARD_ACCURACY)
-    block = np.random.default_rng(comm.rank).standard_normal((len(pencil.stiffness.diagonal()), width))
+    accuracies = np.where(np.arange(width) < count, accuracy, max(accuracy, _GUARD_ACCURACY))
+    block = np.random.default_rng(comm.rank).standard_normal((len(diagonal), width))
+
+    def shifted(vectors: np.ndarray) -> np.ndarray:
+        return times(vectors) - shift * mass(vectors) if shift else times(vectors)
+
     for attempt in range(_ROUNDS):
-        matrix, most = pencil.shifted(shift), _STEPS if attempt else _FIRST_STEPS
-        with Factor(matrix) as factor:
+        most = _STEPS if attempt else _FIRST_STEPS
+        with Factor(pencil.shifted(shift)) as factor:
             if not attempt:  # noise has so much energy on tiny cells that it would round the rest away
-                block = factor.solve(block * np.sqrt(matrix.diagonal())[:, None])
-            distances, block, steps = lobpcg(
-                comm, matrix.__matmul__, pencil.mass.__matmul__, factor.solve, block, accuracies, most
-            )
+                block = factor.solve(mass(block))
+            distances, block, steps = lobpcg(comm, shifted, mass, factor.solve, block, accuracies, most)
         if steps < most and np.all(distances[:count] > 0):
-            return pencil.ritz(block[:, :count])
+            return shift + distances[:count], block[:, :count] * np.sqrt(distances[:count])
+        if stiffness is None:  # the matrix does not define its eigenvalues any better
+            accuracies = np.maximum(accuracies, _NOISE_SHARE * pencil.noise(block))
         # A positive Ritz value lies above the first eigenvalue. Without one, the negative ones are far nearer.
         wished = 0.8 * (shift + distances[0]) if distances[0] > 0 else 30 * max(shift, -distances[-1])
         while wished > 1.2 * shift and not _is_definite(pencil.shifted(wished)):

@@ -1,6 +1,7 @@
 """The first eigenpairs of a discrete problem: by a factorisation while that is cheaper, and by iteration beyond."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -97,14 +98,14 @@ def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> 
 def _positive(discrete: Discrete, search: Search) -> Eigenpairs:
     """For a b of either sign, which gives Lanczos no inner product."""
     pencil, count = discrete.pencil(), search.count
+    accuracy = np.clip(_ALGEBRAIC_SHARE * search.accuracy, 1e-13, 1e-8)  # a loose one would let a mode slip past
     while True:
-        values, vectors = positive_eigenpairs(pencil, count)
+        values, vectors = positive_eigenpairs(pencil, count, accuracy, partial(discrete.stiffness.times, exact=True))
         if _enough(values, search) or count >= (most := min(positive_eigenvalues(pencil), 2 * search.last + 40)):
             break
         count = min(count + 2 + count // 2, most)
     del pencil
-    inverse = Assembled(shifted := Shifted(discrete, 0.0))
-    return _improved(discrete, search, shifted, inverse, inverse, np.ascontiguousarray(vectors))
+    return Eigenpairs(values, np.ascontiguousarray(vectors), 0.0, Assembled(Shifted(discrete, 0.0)))
 
 
 def _typical_value(discrete: Discrete) -> float:

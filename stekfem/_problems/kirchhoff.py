@@ -119,7 +119,7 @@ class PlateStatement(Statement):
             each: space.number(each.name, _number(each)) if self.uniform and each.number else on(each)
             for each in filter(None, (self.young, self.thickness, self.density))
         }
-        poisson = None if self.rigidity else space.number("poisson", self.poisson)
+        poisson: Any = None if self.rigidity else space.number("poisson", self.poisson)
         mass, stress = 1, None
         if not (self.uniform or self.buckling) and self.density and self.thickness:
             mass = material[self.density] * material[self.thickness]

@@ -69,7 +69,7 @@ def with_grain(domain: Domain, exponents: np.ndarray, matrices: np.ndarray) -> n
     """Lower the isotropic exponents where the material of the cells, as `bending_matrices`, does. Collective."""
     vertices, rays, outer = cell_entities(domain, 0), _rays(domain), on_boundary(domain) | held_inside(domain)
     names = global_numbers(domain.topology.index_map(0))[vertices]
-    facets = (np.arange(3)[:, None] + [2, 1]) % 3
+    facets = np.array([[2, 1], [0, 2], [1, 0]])  # that the two rays from each vertex lie on
     cell, corner, side = np.nonzero(outer[:, facets] & (exponents > 0)[..., None])
     ray, conditions = rays[cell, corner, side], np.broadcast_to(domain.data.condition_numbers, outer.shape)
     # An edge opens its corner if the plate lies on its left.

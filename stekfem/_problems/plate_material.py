@@ -73,7 +73,7 @@ def _listed(name: str, given: Any) -> list:
         parts = [given[i] for i in range(given.ufl_shape[0])] if given.ufl_shape else []
     else:
         listable = isinstance(given, Iterable) and not isinstance(given, str | Mapping | set)
-        parts = list(given) if listable and getattr(given, "ndim", 1) else []
+        parts = list(given) if listable and getattr(given, "shape", None) != () else []
     if name == "stress" and len(parts) == 2 and all(map(_is_pair, parts)):
         # Only the symmetric part of a tensor does work.
         return [parts[0][0], parts[1][1], (parts[0][1] + parts[1][0]) / 2]

@@ -102,6 +102,22 @@ def test_only_positive_factors_count(stress, options):
     check(problem, np.sort(energies[works > 0] / works[works > 0])[:2], options)
 
 
+@slow
+def test_shear_on_a_mesh_with_tiny_loose_cells():
+    pins = [(0.1, 0.1), (0.4, 0.8), (0.9, 0.2)]
+    problem = Plate(domain("l_shape"), free="all", pins=pins, poisson=0.3, buckling=True, stress=(0, 0, 1))
+    check(problem, solve(problem, count=2, tol=1e-5).eigenvalues, {"tol": 1e-2, "degree": 4}, accuracy=1e-5)
+
+
+def test_a_pin_on_a_slit_holds_both_sides():
+    result = solve(Plate(domain("slit"), free="all", pins=[(0.3, 0)]), count=3, tol=1e-2)
+    assert list(result.eigenvalues[:2]) == [0, 0] and result.eigenvalues[2] > 0
+    mode = result.eigenfunctions[2]
+    values = mode.x.array[np.linalg.norm(mode.function_space.tabulate_dof_coordinates() - [0.3, 0, 0], axis=1) < 1e-12]
+    values = np.concatenate(COMM.allgather(values))
+    assert len(values) >= 2 and np.abs(values).max() < 1e-14
+
+
 def test_euler_s_column():
     problem = Plate(domain("square"), clamped="left", free="all", buckling=True, stress=(1, 0, 0))
     check(problem, [np.pi**2 / 4], {"tol": 1e-6})
