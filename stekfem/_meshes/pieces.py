@@ -44,17 +44,23 @@ def _components(count: int, first: np.ndarray, second: np.ndarray) -> tuple[int,
 
 def count_pieces(domain: Domain) -> int:
     """Collective."""
+    return numbered_pieces(domain)[0]
+
+
+def numbered_pieces(domain: Domain) -> tuple[int, np.ndarray]:
+    """How many there are, and that of each cell. Collective."""
     comm, topology, owned = domain.comm, domain.topology, owned_cells(domain)
     topology.create_connectivity(topology.dim - 1, topology.dim)
     sides, cell_map = topology.connectivity(topology.dim - 1, topology.dim), topology.index_map(topology.dim)
     inner = sides.offsets[:-1][np.diff(sides.offsets) == 2]
     count, labels = _components(owned + cell_map.num_ghosts, sides.array[inner], sides.array[inner + 1])
     if comm.size == 1:
-        return count
+        return count, labels
     labels += count_before(comm, count)
     at_home = shared_sum(cell_map, labels * (np.arange(len(labels)) < owned)).astype(int)
     links = np.concatenate(comm.allgather(np.unique(np.column_stack([labels, at_home])[owned:], axis=0)))
-    return _components(comm.allreduce(count), *links.T)[0]
+    count, merged = _components(comm.allreduce(count), *links.T)
+    return count, merged[labels]
 
 
 def _is_pinched(domain: Domain) -> bool:

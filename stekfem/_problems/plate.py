@@ -11,6 +11,7 @@ from stekfem._errors import InputError
 from stekfem._flags import Flag, by_region, check_number, parts_flag, real
 from stekfem._meshes.corners import greatest_kink
 from stekfem._meshes.domain import Domain, true_points
+from stekfem._meshes.pieces import numbered_pieces
 from stekfem._meshes.pins import with_pins
 from stekfem._meshes.straightening import straightened
 from stekfem._meshes.tags import Annotations, Parts, describe_parts
@@ -211,26 +212,28 @@ def _with_signs(statement: PlateStatement) -> PlateStatement:
         )
     if most <= 0:
         raise InputError("this stress compresses the plate nowhere, so it never buckles; compression is positive")
-    if least <= doubt and not _is_held(statement):
+    if least <= doubt and not _is_held(statement.domain):
         raise InputError(
-            "the plate can turn about its supports without bending, so it has no buckling factor under this stress; "
-            "clamp an edge, or hold it at three points that are not in line"
+            "the plate, or a piece of it, can turn about its supports without bending, so it has no buckling factor "
+            "under this stress; clamp an edge, or hold it at three points that are not in line"
         )
     return replace(statement, definite=True, indefinite_mass=True) if least < doubt else statement
 
 
-def _is_held(statement: PlateStatement) -> bool:
-    """Whether the supports allow no rigid motion. Collective."""
-    domain = statement.domain
-    if CLAMPED in statement.conditions:
-        return True
-    supported, corners = facets_with(domain, SUPPORTED), true_points(domain, np.eye(3))
-    held = supported.sum(axis=1, keepdims=True) > supported
-    held |= False if domain.data.pins is None else domain.data.pins > 0
-    own = np.vstack([corners[held], true_points(domain, (1 - np.eye(3)) / 2)[supported]])
-    points = np.vstack(domain.comm.allgather(own))
-    spreads = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
-    return bool(spreads[-1] > _COLLINEAR * spreads[0] + domain.outline.precision * np.sqrt(len(points)))
+def _is_held(domain: Domain) -> bool:
+    """Whether the supports allow no piece a rigid motion. Collective."""
+    (count, pieces), supported = numbered_pieces(domain), facets_with(domain, SUPPORTED)
+    clamped = np.concatenate(domain.comm.allgather(np.unique(pieces[facets_with(domain, CLAMPED).any(axis=1)])))
+    corners = supported.sum(axis=1, keepdims=True) > supported
+    held = np.hstack([corners if domain.data.pins is None else corners | (domain.data.pins > 0), supported])
+    places = true_points(domain, np.vstack([np.eye(3), (1 - np.eye(3)) / 2]))
+    points, owners = (np.concatenate(domain.comm.allgather(x)) for x in (places[held], pieces[np.nonzero(held)[0]]))
+
+    def span_the_plane(own: np.ndarray) -> bool:
+        spreads = np.linalg.svd(own - own.mean(axis=0), compute_uv=False) if len(own) > 2 else np.zeros(2)
+        return bool(spreads[1] > _COLLINEAR * spreads[0] + domain.outline.precision * np.sqrt(len(own)))
+
+    return all(span_the_plane(points[owners == piece]) for piece in np.setdiff1d(range(count), clamped))
 
 
 def _equation(statement: PlateStatement, pins: int) -> str:

@@ -2,6 +2,7 @@
 
 import json
 
+import basix.ufl
 import numpy as np
 import pytest
 import ufl
@@ -297,6 +298,16 @@ def test_wedges_have_williams_s_exponents_after_any_linear_map(degrees, conditio
 def test_impossible_plates_are_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
         Plate(domain("square"), **arguments)
+
+
+def test_each_piece_must_be_held_to_buckle_under_shear():
+    points = np.vstack([CORNERS, np.add(CORNERS, (2, 0))])[: 8 * (COMM.rank == 0)].astype(float)
+    cells = np.array([(0, 1, 2), (0, 2, 3), (4, 5, 6), (4, 6, 7)])[: 4 * (COMM.rank == 0)]
+    mesh = meshes.create_mesh(COMM, cells, basix.ufl.element("Lagrange", "triangle", 1, shape=(2,)), points)
+    arguments = {"clamped": lambda x: x[0] < 1e-12, "free": "all", "buckling": True, "stress": (0, 0, 1)}
+    Plate(mesh, pins=[(2, 0), (3, 0), (3, 1)], **arguments)
+    with pytest.raises(InputError, match="a piece of it"):
+        Plate(mesh, pins=[(2, 0), (3, 0), (1, 1)], **arguments)
 
 
 def test_solids_have_no_pins():
