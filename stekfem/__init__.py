@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from stekfem import domains as domains
     from stekfem._api import adapt as adapt
     from stekfem._api import solve as solve
+    from stekfem._api import sweep as sweep
     from stekfem._morley import MorleySpace as MorleySpace
     from stekfem._output.report import Step as Step
     from stekfem._problems.custom import Eigenproblem as Eigenproblem

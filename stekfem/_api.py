@@ -1,14 +1,18 @@
-"""The two entry points of the library."""
+"""The entry points of the library."""
 
+import os
 from collections import deque
-from collections.abc import Iterator, Mapping
-from typing import TypedDict, Unpack
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, TypedDict, Unpack
 
 from stekfem._bounds import check_hypotheses
 from stekfem._control.settings import Settings, complete
+from stekfem._errors import InputError
 from stekfem._loop.loop import run
 from stekfem._result import Result
 from stekfem._statements.statement import Problem, Statement, statement_of
+from stekfem._sweeps.sweep import Sweep
+from stekfem._sweeps.walk import Posed, Walk, checked_values
 
 
 class Options(TypedDict, total=False):
@@ -80,6 +84,39 @@ def adapt(problem: Problem, **options: Unpack[Options]) -> Iterator[Result]:
     statement = statement_of(problem)
     settings = checked(statement, options)
     return (Result(statement, settings, level) for level in run(statement, settings))
+
+
+def sweep(
+    make_problem: Callable[[Any], Problem],
+    values: Iterable[complex],
+    *,
+    output: str | os.PathLike | None = None,
+    **options: Unpack[Options],
+) -> Sweep:
+    """Solve at each value, and follow the eigenvalues through their crossings. Collective on the problems' mesh.
+
+    A point that fails is marked, and the rest go on. Small problems are shared out among the ranks.
+
+    Args:
+        make_problem: From a value to its problem. The domain may depend on the value too.
+        values: Numbers, in the order in which to follow the branches.
+        output: A folder for sweep.csv, sweep.json and sweep.png. Each finished point is kept there, and is not
+            solved again by a later sweep with the same problem and options.
+        options: Those of `solve`.
+
+    Raises:
+        InputError: Or whatever else the first point raised, if no point has a result.
+    """
+    if not callable(make_problem):
+        raise InputError(
+            "sweep takes a function from a value to a problem, such as lambda c: Steklov(mesh, reaction=c)"
+        )
+
+    def pose(value: complex) -> Posed:
+        statement = statement_of(make_problem(value))
+        return statement, checked(statement, options)
+
+    return Walk(pose, checked_values(values), output).run()
 
 
 def checked(statement: Statement, options: Mapping[str, object]) -> Settings:

@@ -12,4 +12,5 @@ HOMES = {
     "adapt": "_api",
     "domains": "domains",
     "solve": "_api",
+    "sweep": "_api",
 }

@@ -16,6 +16,7 @@ DOMAINS = ("square", "l-shape", "big-l-shape", "slit", "disc", "cube", "l-prism"
 _EPILOG = """\
 examples:
   stekfem solve steklov l-shape --count 6 --tol 1e-10
+  stekfem sweep scattering disc --vary wavenumber=1:2:11 --output results
   stekfem inspect part.msh --output parts.png
   stekfem solve scattering square --refraction 4+4i --json
   mpirun -n 2 stekfem solve plate outline.csv --simply-supported all --output results
@@ -39,6 +40,16 @@ _GOAL = (
     Flag("bounds", "guaranteed lower and upper bounds; --tol applies to their width"),
     Flag("output", "write the record, fields, mesh and pictures there", "DIR", str),
     Flag("json", "print one JSON object and nothing else on standard output"),
+)
+_SWEEP = (
+    Flag(
+        "vary",
+        "a number of the problem, such as reaction, refraction.REGION or stress.NX; or a list, NAME=1,2,5",
+        "NAME=START:STOP:COUNT",
+        str,
+        lambda _, words: words,
+    ),
+    Flag("output", "write sweep.csv, sweep.json and sweep.png there, and resume from its finished points", "DIR", str),
 )
 _SHOW = (
     Flag("output", "draw the parts in colour there", "FILE.png", str),
@@ -126,15 +137,26 @@ def parse(words: list[str]) -> dict:
     solve = commands.add_parser(
         "solve", help="find eigenvalues to a tolerance", usage="stekfem solve PROBLEM DOMAIN [options]", **style
     )
+    sweep = commands.add_parser(
+        "sweep",
+        help="follow eigenvalues as a number of the problem varies",
+        usage="stekfem sweep PROBLEM DOMAIN --vary NAME=START:STOP:COUNT [options]",
+        **style,
+    )
     inspect = commands.add_parser(
         "inspect",
         help="show how a domain is read, and solve nothing",
         usage="stekfem inspect DOMAIN [options]",
         **style,
     )
-    groups, files = _groups(words) if "solve" in words else ({}, {})
-    solve.add_argument("problem", metavar="PROBLEM", choices=files or None, help=", ".join(files))
-    for command, flags in ((solve, groups), (inspect, {"what to show": _SHOW, "domain": DOMAIN_FLAGS})):
+    groups, files = _groups(words) if {"solve", "sweep"} & set(words) else ({}, {})
+    for command in (solve, sweep):
+        command.add_argument("problem", metavar="PROBLEM", choices=files or None, help=", ".join(files))
+    for command, flags in (
+        (solve, groups),
+        (sweep, {"what to vary": _SWEEP} | groups),
+        (inspect, {"what to show": _SHOW, "domain": DOMAIN_FLAGS}),
+    ):
         command.add_argument("domain", metavar="DOMAIN", help=f"{', '.join(DOMAINS)}, or a file")
         _add_flags(command, flags)
     given = vars(top.parse_args(joined))

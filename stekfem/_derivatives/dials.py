@@ -13,7 +13,7 @@ from ufl.classes import Grad
 
 from stekfem._derivatives.polynomials import Polynomials
 from stekfem._hp.basis import Jet
-from stekfem._hp.integrands import Sketch
+from stekfem._hp.integrands import Sketch, Uncovered
 from stekfem._hp.sites import Sites
 from stekfem._meshes.domain import CellField
 from stekfem._statements.statement import Expr
@@ -59,7 +59,10 @@ class Dialled(Sketch):
         argument, _, component = name.partition(" ")
         if component not in (known := self.arguments.setdefault(argument, [])):
             known.append(component)
-        return value + self.dials.setdefault(component, self._dial()) if argument == self.varied else value
+        if argument != self.varied:
+            return value
+        self.carried.pop(value, None)  # a direction has no gradient, so this one may have none in the forms
+        return value + self.dials.setdefault(component, self._dial())
 
     def number(self, name: str, value: float) -> Expr:
         self.numbers.add(name)
@@ -123,6 +126,8 @@ class Dialled(Sketch):
                 function, order = function.ufl_operands[0], order + 1
             if function in self.carried and order <= 2:
                 found[gradient] = self.carried[function], order
+            elif not isinstance(function, ufl.Argument):
+                raise Uncovered
         return found
 
 

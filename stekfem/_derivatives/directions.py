@@ -1,13 +1,14 @@
 """A direction, in any of the forms that users may give a coefficient, as values at points."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from numbers import Number
 from typing import Any
 
 import numpy as np
 import ufl
 from dolfinx import fem
-from ufl.algorithms import extract_type
+from ufl.corealg.traversal import traverse_unique_terminals
 
 from stekfem._collective import on_all_ranks
 from stekfem._derivatives.points import Points
@@ -114,26 +115,27 @@ class Sampler:
             given = ufl.as_vector(_completed(given, shape[0])) if given.ufl_shape != shape else given
         if given.ufl_shape != shape or given.ufl_free_indices:
             raise InputError(f"a direction of {self._name} must have the shape {shape}, not {given.ufl_shape}")
-        points, replacements = self._points, {}
-        for function in sorted(extract_type(given, fem.Function), key=lambda function: function.count()):
+        points, replacements, terminals = self._points, {}, list(traverse_unique_terminals(given))
+        for function in sorted((t for t in terminals if isinstance(t, fem.Function)), key=lambda t: t.count()):
             values = points.values_of(function, self._name != SHAPE)[None]
             replacements[function] = self._sketch.given(lambda _, values=values: values, function.ufl_shape)  # type: ignore[misc]
-        expression = lowered(given)
-        expression = ufl.replace(expression, replacements) if replacements else expression
-        try:
-            geometric = extract_type(expression, ufl.classes.GeometricQuantity)
-            if extract_type(expression, ufl.Argument) or not all(
-                isinstance(x, ufl.SpatialCoordinate) for x in geometric
-            ):
-                raise Uncovered
-            expression, sites = without_bessel_functions(expression, self._sketch), _Anywhere(points.x[None])
-            rows = [plain_values(expression[i] if i else expression, sites) for i in np.ndindex(shape)]  # type: ignore[arg-type]
-        except Uncovered:
-            raise InputError(
-                f"a UFL direction of {self._name} may hold x, constants and Functions, but no normal, cell size or "
-                "derivative of a Function; interpolate it into a Function"
-            ) from None
-        return np.concatenate([np.broadcast_to(row, (1, len(points.x))) for row in rows])
+
+        def rows(expression: Expr) -> np.ndarray:
+            sites: Any = _Anywhere(points.x[None])
+            own = [plain_values(expression[i] if i else expression, sites) for i in np.ndindex(shape)]
+            return np.concatenate([np.broadcast_to(row, (1, len(points.x))) for row in own])
+
+        foreign = ufl.Argument | ufl.classes.GeometricQuantity
+        if not any(isinstance(t, foreign) and not isinstance(t, ufl.SpatialCoordinate) for t in terminals):
+            expression = ufl.replace(given, replacements) if replacements else given
+            with suppress(Uncovered):  # most need no lowering, which takes longer than all the rest
+                return rows(expression)
+            with suppress(Uncovered):
+                return rows(without_bessel_functions(lowered(expression), self._sketch))
+        raise InputError(
+            f"a UFL direction of {self._name} may hold x, constants and Functions, but no normal, cell size or "
+            "derivative of a Function; interpolate it into a Function"
+        )
 
 
 class _Anywhere:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import basix
 import numpy as np
@@ -17,10 +17,14 @@ from stekfem._hp.basis import Jet
 from stekfem._hp.integrands import Sketch
 from stekfem._hp.numbering import Numbering
 from stekfem._hp.sites import Sites
+from stekfem._meshes.domain import bounding_box
 from stekfem._meshes.simplices import cell_type
 from stekfem._statements.statement import Expr
 
 type Loads = dict[tuple[int, int, Jet], np.ndarray]  # on each side, what multiplies ∂ʲᵉᵗ Vₖ, by (side, k, jet)
+
+_TINY = 1e-7  # of the coordinates; the curvature of V across such a cell is near their rounding
+_NEGLIGIBLE = 0.01  # of the mean weight of a cell
 
 
 @dataclass(frozen=True)
@@ -29,8 +33,7 @@ class Functional:
 
     Attributes:
         weights: As (components × points, pairs).
-        doubt: From directions (directions, components, points), about what the points miss of each. It is to be
-            added over the ranks before its modulus is taken.
+        doubt: From directions (directions, components, points) of size 1, about what the points miss of each.
         gauge: What a direction of size 1 may give, in the units of `doubt`.
     """
 
@@ -40,7 +43,8 @@ class Functional:
     gauge: float
 
 
-def _covered(integrand: Expr, sketch: Sketch) -> Expr:
+def covered(integrand: Expr, sketch: Sketch) -> Expr:
+    """The same in terms that the interpreter knows. Collective."""
     return without_bessel_functions(without_mesh_sizes(integrand, sketch), sketch)
 
 
@@ -49,7 +53,7 @@ def masses(solved: Solved) -> tuple[np.ndarray, Dialled]:
     sketch, parts = solved.parts()
     total = np.zeros(len(solved.clusters.first))
     for part in (part for part in parts if part.of_b):
-        integrand = _covered(sketch.movable(part.integrand)[0], sketch)
+        integrand = covered(sketch.movable(part.integrand)[0], sketch)
         for patch in solved.patches(part, 2 * solved.element.degree + 3):
             total = total + patch.unmultiplied().density(patch.fluxes(integrand)).sum(axis=(0, 1))
     return solved.geometry.cells.comm.allreduce(total), sketch
@@ -61,7 +65,7 @@ def of_coefficient(solved: Solved, name: str, rule: int) -> Functional:
     sites, blocks, pairs = [], [], len(solved.clusters.first)
     for part in parts:
         integrand = sketch.movable(part.integrand)[0]
-        slopes = [_covered(turned(integrand, dial), sketch) for dial in sketch.dials.values()]
+        slopes = [covered(turned(integrand, dial), sketch) for dial in sketch.dials.values()]
         for patch in solved.patches(part, rule) if any(slopes) else ():
             densities = np.array([patch.density(patch.fluxes(slope)) for slope in slopes])
             # Terms between cells vanish for a true eigenfunction, so it matters little which side's value they get.
@@ -100,13 +104,13 @@ def of_shape(solved: Solved, degree: int) -> Functional:
     """For V by its continuous interpolant of this degree, so that V needs no derivatives. Collective."""
     geometry, cells, pairs = solved.geometry, solved.geometry.cells, len(solved.clusters.first)
     dimension, nodes, tables = cells.dimension, basis.nodes(cells.dimension, degree), Tables(degree)
-    sketch, parts = solved.parts()
+    (sketch, parts), box = solved.parts(), bounding_box(cells.domain)
     dtype = np.result_type(solved.statement.dtype, solved.clusters.values)
     moments = np.zeros((len(cells.order), len(nodes), dimension * pairs), dtype)
     for part in parts:
         integrand, dials = sketch.movable(part.integrand)
-        slopes = [(_covered(turned(integrand, dial), sketch), motion) for dial, motion in dials]
-        integrand = _covered(integrand, sketch)
+        slopes = [(covered(turned(integrand, dial), sketch), motion) for dial, motion in dials]
+        integrand = covered(integrand, sketch)
         for patch in solved.patches(part, solved.element.degree + degree + 1):
             loads = _loads(patch, integrand, [pair for pair in slopes if pair[0]])
             for side, sites in enumerate(patch.sides):  # no cell occurs twice among them
@@ -119,19 +123,29 @@ def of_shape(solved: Solved, degree: int) -> Functional:
     rows, interpolation = numbering.dofs(np.arange(len(cells.order))), basis.interpolation(dimension, degree)
     points = Points.at(cells, [Sites(geometry, np.arange(len(rows)), nodes)])[np.unique(rows, return_index=True)[1]]
 
-    def gathered(on_cells: np.ndarray) -> np.ndarray:
-        weights = np.zeros((numbering.local, on_cells.shape[2]), dtype)
-        np.add.at(weights, rows, on_cells)
-        return weights.reshape(len(weights), dimension, on_cells.shape[2] // dimension).swapaxes(0, 1)
+    # On a tiny cell V is linear, and its higher coefficients would be round-off that the derivatives magnify.
+    moments[np.ptp(geometry.vertices, axis=1).max(axis=1) < _TINY * np.abs(box).max(), dimension + 1 :] = 0
+    weights = np.zeros((numbering.local, dimension * pairs), dtype)
+    np.add.at(weights, rows, interpolation.T @ moments)
+    sizes = np.abs(weights).sum(axis=1)
+    weights = weights.reshape(len(weights), dimension, pairs).swapaxes(0, 1).reshape(-1, pairs)
+    return Functional(points, weights, partial(_interpolation_doubt, sizes, rows, dimension, degree), sizes.sum())
 
-    weights = gathered(interpolation.T @ moments).reshape(-1, pairs)
-    # What two degrees less would change, in a mixture of the pairs that no symmetry singles out.
-    mixture = 1.5 + np.cos(np.arange(pairs))
-    lost = np.zeros(len(weights))
-    if degree > 3:
-        mixed = moments.reshape(len(rows), len(nodes), dimension, pairs) @ mixture
-        lost = gathered((basis.beyond(dimension, degree, degree - 2) @ interpolation).T @ mixed).ravel()
-    return Functional(points, weights, lambda directions: directions.reshape(len(directions), -1) @ lost, 0.0)
+
+def _interpolation_doubt(
+    sizes: np.ndarray, rows: np.ndarray, dimension: int, degree: int, directions: np.ndarray
+) -> np.ndarray:
+    """From what two degrees less leave at each node. The weights there are all but zero where V has no effect."""
+    if degree < 3:
+        return np.zeros(len(directions))
+    shares = (sizes / np.bincount(rows.ravel(), minlength=len(sizes)))[rows]
+    weighty = shares.sum(axis=1) > _NEGLIGIBLE * sizes.sum() / max(len(rows), 1)
+    nodes, lower = basis.nodes(dimension, degree), max(degree - 2, 2)
+    rest = basis.tabulate(degree, nodes)[0] @ basis.beyond(dimension, degree, lower)
+    tails = directions[:, :, rows[weighty]].reshape(-1, len(nodes)) @ (rest @ basis.interpolation(dimension, degree)).T
+    squares = (tails**2).reshape(len(directions), dimension, -1).sum(axis=1)
+    # Lobatto points on an edge integrate twice their degree. The nodes of a face gain less.
+    return (squares if dimension == 2 else np.sqrt(squares * np.sqrt(squares))) @ shares[weighty].ravel()
 
 
 def _loads(patch: Patch, integrand: Expr, slopes: list) -> Loads:

@@ -13,6 +13,7 @@ from stekfem._hp import basis
 from stekfem._hp.basis import Jet
 from stekfem._hp.integrals import Integral, form_integrals, sketch_of
 from stekfem._hp.integrands import evaluate
+from stekfem._hp.numbering import Cells
 from stekfem._hp.sites import Geometry, Sites
 from stekfem._spaces.space import Element
 from stekfem._statements.statement import Expr, Statement
@@ -31,6 +32,20 @@ class Part:
     of_b: bool
 
 
+def parts_of(
+    statement: Statement, cells: Cells, element: Element, varied: str | None = None
+) -> tuple[Dialled, list[Part]]:
+    """With dials on the varied argument. Collective."""
+    plain = sketch_of(statement, cells, element)
+    sketch = Dialled(plain.domain, plain.element, plain.functions, plain.dtype, varied=varied)
+    parts = []
+    for form, of_b in zip(statement.forms(sketch), (False, True), strict=True):
+        for integral in form.integrals():  # a user's own rule of quadrature has the same limit as ours
+            integrals = list(form_integrals(ufl.Form([integral.reconstruct(metadata={})]), cells))
+            parts.append(Part(integrals[0].integrand, integrals, of_b))
+    return sketch, parts
+
+
 @dataclass(frozen=True)
 class Solved:
     """A statement with the modes of its clusters on the last mesh."""
@@ -42,16 +57,7 @@ class Solved:
     modes: Polynomials
 
     def parts(self, varied: str | None = None) -> tuple[Dialled, list[Part]]:
-        """Collective."""
-        cells = self.geometry.cells
-        plain = sketch_of(self.statement, cells, self.element)
-        sketch = Dialled(plain.domain, plain.element, plain.functions, plain.dtype, varied=varied)
-        parts = []
-        for form, of_b in zip(self.statement.forms(sketch), (False, True), strict=True):
-            for integral in form.integrals():  # a user's own rule of quadrature has the same limit as ours
-                integrals = list(form_integrals(ufl.Form([integral.reconstruct(metadata={})]), cells))
-                parts.append(Part(integrals[0].integrand, integrals, of_b))
-        return sketch, parts
+        return parts_of(self.statement, self.geometry.cells, self.element, varied)
 
     def patches(self, part: Part, rule: int) -> Iterator["Patch"]:
         """For quadrature of this degree."""

@@ -1,6 +1,7 @@
 """λ′ = (a′ − λb′)(u, u) / b(u, u), for any change of the problem."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Number
 from typing import Any
@@ -17,6 +18,7 @@ from stekfem._derivatives.directions import SHAPE, Sampler, as_list
 from stekfem._derivatives.functionals import Functional
 from stekfem._derivatives.patches import Solved
 from stekfem._derivatives.polynomials import Polynomials
+from stekfem._derivatives.rising import by_level
 from stekfem._errors import InputError, warn
 from stekfem._hp.estimate import richer_degree
 from stekfem._hp.integrals import sketch_of
@@ -24,17 +26,18 @@ from stekfem._hp.integrands import Uncovered
 from stekfem._hp.numbering import Cells
 from stekfem._hp.sites import Geometry
 from stekfem._loop.level import Level
-from stekfem._meshes.domain import CellField, bounding_box, total_cells
+from stekfem._meshes.domain import CellField, total_cells
 from stekfem._spaces.eigenfunctions import Eigenfunctions
 from stekfem._spaces.space import Element, facets_with
 from stekfem._statements.statement import Statement
 
+_FILL = "fill"
 _MORE_DEGREES = {2: (0, 4, 10), 3: (0, 3)}  # tried in turn for a direction that varies faster than the modes
 _MOST_CELLS_TO_TRY = {2: 20_000, 3: 5000}  # on more cells a higher degree would cost more than the solve
 _VALUES_AT_ONCE = 500_000  # of directions
-# The doubt is that of two degrees less than are used, so it may well exceed the eigenvalues' relative error ε.
-# A direction is taken again beyond ε^0.6, and earns a warning beyond ε^0.4.
-_RETRY, _WARN = 0.6, 0.4
+# With ε the eigenvalues' relative error, a direction is taken again if its doubt, which errs on the high side, exceeds
+# ε^0.7, and earns a warning if that stays above ε^0.4.
+_RETRY, _WARN = 0.7, 0.4
 
 
 def modes_on_cells(modes: Eigenfunctions) -> CellField:
@@ -44,6 +47,14 @@ def modes_on_cells(modes: Eigenfunctions) -> CellField:
     vector.array[: modes.coefficients.size] = modes.coefficients.ravel()
     vector.scatter_forward()
     return CellField(modes.space.ufl_element().degree, vector.array.reshape(-1, count)[dofmap.list])
+
+
+@contextmanager
+def _explaining(what: str) -> Iterator[None]:
+    try:
+        yield
+    except Uncovered:
+        raise InputError(f"this derivative cannot be taken of forms that hold {what}; use differences") from None
 
 
 class Sensitivity:
@@ -61,13 +72,17 @@ class Sensitivity:
         modes = Polynomials(cells, modes_on_cells(level.eigenfunctions(clusters.positions)))
         geometry = Geometry(cells, degree + tuned if element.nested else 1)
         self._solved, self._comm = Solved(statement, element, geometry, clusters, modes), cells.comm
-        self._masses, noted = functionals.masses(self._solved)
-        sizes = {SHAPE: dimension} | {name: len(components) for name, components in noted.arguments.items()}
-        self._shapes = {name: (size,) if size > 1 else () for name, size in sizes.items()}
-        self._numbers = noted.numbers
+        with _explaining("third derivatives"):
+            self._masses, noted = functionals.masses(self._solved)
+        sizes = {SHAPE: dimension} | {name: len(own) for name, own in noted.arguments.items() if name != SHAPE}
+        rising = {} if statement.tank is None else {_FILL: 1}
+        self._shapes: dict[str, tuple[int, ...]] = {
+            name: (size,) if size > 1 else () for name, size in (sizes | rising).items()
+        }
+        self._numbers = {*noted.numbers, *rising}
         self._functionals: dict[tuple[str, int], tuple[Functional, Sampler, float]] = {}
-        self._size = np.abs(row.values[row.wanted]).max() or np.abs(row.values).max()
-        self._accuracy = float(np.clip(row.errors[row.wanted].max() / self._size, 1e-13, 1))
+        size = np.abs(row.values[row.wanted]).max() or np.abs(row.values).max()
+        self._accuracy = float(np.clip(row.errors[row.wanted].max() / size, 1e-13, 1))
 
     def __call__(self, directions: Mapping[str, Any]) -> np.ndarray:
         if not directions or set(directions) - set(self._shapes):
@@ -93,6 +108,8 @@ class Sensitivity:
                 f"{name} is one number in this problem, so its direction must be a number; where it may vary in "
                 "space, give it to the problem as a callable or by region first"
             )
+        if name == _FILL and self._solved.statement.tank is not None:
+            return np.outer(self._checked(name, np.array(directions) + 0.0), by_level(self._solved))
         changes, doubts = np.zeros((len(directions), len(self._masses)), dtype), np.full(len(directions), np.inf)
         tries = _MORE_DEGREES[domain.topology.dim]
         for more in tries if total_cells(domain) <= _MOST_CELLS_TO_TRY[domain.topology.dim] else tries[:1]:
@@ -104,7 +121,7 @@ class Sensitivity:
                 values = self._checked(name, np.array([sampler(directions[i], self._shapes[name]) for i in chosen]))
                 changes[chosen] = self._comm.allreduce(values.reshape(len(chosen), -1) @ functional.weights)
                 sizes = np.max(self._comm.allgather(np.abs(values).max(axis=(1, 2), initial=1e-300)), axis=0)
-                doubts[chosen] = np.abs(self._comm.allreduce(functional.doubt(values / sizes[:, None, None]))) / gauge
+                doubts[chosen] = self._comm.allreduce(functional.doubt(values / sizes[:, None, None])) / gauge
         if doubts.max(initial=0) > self._accuracy**_WARN:
             warn(
                 f"a direction of {name} jumps or varies too fast inside the cells, so its derivatives may be off by "
@@ -124,17 +141,13 @@ class Sensitivity:
     def _functional(self, name: str, more: int) -> tuple[Functional, Sampler, float]:
         if (name, more) not in self._functionals:
             solved, degree, dimension = self._solved, self._solved.element.degree, self._shapes[SHAPE][0]
-            try:
+            with _explaining(f"third derivatives, or the gradient of {name}"):
                 if name == SHAPE:
                     # With linear elements a linear V is as accurate as they are, and far cheaper.
                     functional = functionals.of_shape(solved, degree + min(degree - 1, 4 - dimension) + more)
-                    low, high = bounding_box(solved.geometry.cells.domain)
-                    gauge = self._size * np.abs(self._masses).sum() / np.linalg.norm(high - low)
                 else:
                     functional = functionals.of_coefficient(solved, name, 2 * (degree + more) + min(degree - 1, 3))
-                    gauge = self._comm.allreduce(functional.gauge) or 1.0
-            except Uncovered:
-                raise InputError("derivatives need forms with at most second derivatives of each function") from None
+            gauge = self._comm.allreduce(functional.gauge) or 1.0
             sketch = replace(sketch_of(solved.statement, solved.geometry.cells, solved.element), dtype=np.complex128)
             self._functionals[name, more] = functional, Sampler(name, functional.points, sketch), gauge
         return self._functionals[name, more]

@@ -1,9 +1,10 @@
 """solve → estimate → mark → refine"""
 
 import logging
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
+from typing import Any
 
 from mpi4py import MPI
 
@@ -46,11 +47,21 @@ def levels(statement: Statement, strategy: Strategy, watch: Stopwatch, asked: in
             del marks
 
 
-def run(statement: Statement, settings: Settings, watch: Stopwatch | None = None) -> Iterator[Level]:
-    """Each finished mesh. The last has `stopped` set; after a breakdown or Ctrl-C it repeats an earlier one."""
+def run(
+    statement: Statement,
+    settings: Settings,
+    watch: Stopwatch | None = None,
+    wrap: Callable[[Any], Strategy] | None = None,
+) -> Iterator[Level]:
+    """Each finished mesh. The last has `stopped` set; after a breakdown or Ctrl-C it repeats an earlier one.
+
+    Args:
+        wrap: From the strategy that the settings choose to the one to follow.
+    """
     comm = statement.domain.outline.comm
     watch = watch or Stopwatch(comm)
     strategy = choose(statement, _with_unreported(statement, settings), watch)
+    strategy = wrap(strategy) if wrap else strategy
     meshes = levels(statement, strategy, watch, settings.last - settings.first)
     latest = best = None
     try:

@@ -3,8 +3,9 @@
 import hashlib
 import logging
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 from mpi4py import MPI
@@ -18,6 +19,7 @@ from stekfem._output.vtu import vtu_chunks
 
 _DATA = ("mesh.msh", "modes.vtu", "history.csv", "result.json")
 _PICTURES = ("convergence.png", "mesh.png", "modes.png")
+_SWEEP = ("sweep.csv", "sweep.json", "sweep.png")
 _MANIFEST = ".stekfem"  # the SHA-256 of each file written here, one a line
 _MOST_CELLS_IN_A_PICTURE = 2_000_000
 
@@ -32,9 +34,10 @@ class Folder:
 
     def __init__(self, path: str | os.PathLike, comm: MPI.Comm) -> None:
         self._path, self._comm = Path(path), comm
-        self._on_first_rank(self._prepare)
+        self.on_first_rank(self._prepare)
 
-    def _on_first_rank(self, task: Callable[[], object]) -> None:
+    def on_first_rank(self, task: Callable[[], object]) -> None:
+        """Run a task that writes here."""
         try:
             on_first_rank(self._comm, task)
         except OSError as error:
@@ -47,14 +50,14 @@ class Folder:
         self._path.mkdir(parents=True, exist_ok=True)
         self._own_digests()
         self._draft(_MANIFEST).touch()
-        for name in (_MANIFEST, *_DATA, *_PICTURES):
+        for name in (_MANIFEST, *_DATA, *_PICTURES, *_SWEEP):
             self._draft(name).unlink(missing_ok=True)
 
     def _own_digests(self) -> list[str]:
         manifest = self._path / _MANIFEST
         known = manifest.read_text(errors="replace").split() if manifest.exists() else []
         digests = []
-        for path in (self._path / name for name in (*_DATA, *_PICTURES)):
+        for path in (self._path / name for name in (*_DATA, *_PICTURES, *_SWEEP)):
             if os.path.lexists(path):
                 digests.append(_digest(path) if path.is_file() else "")
                 if digests[-1] not in known:
@@ -89,36 +92,44 @@ class Folder:
                 self._draft(name).unlink(missing_ok=True)
                 raise failure
 
-        self._on_first_rank(report)
+        self.on_first_rank(report)
 
     def write_data(self, report: Report) -> None:
         contents = msh_chunks(report.domain), vtu_chunks(report), [as_csv(report).encode()], [as_json(report).encode()]
         for name, chunks in zip(_DATA, contents, strict=True):
             self._write(name, chunks)
-        self._on_first_rank(lambda: self._publish(_DATA, outdated=_PICTURES))
+        self.on_first_rank(lambda: self._publish(_DATA, outdated=_PICTURES))
+
+    def write_texts(self, texts: Mapping[str, str], outdated: Iterable[str] = ()) -> None:
+        for name, text in texts.items():
+            self._write(name, [text.encode()])
+        self.on_first_rank(lambda: self._publish(list(texts), outdated))
 
     def write_pictures(self, report: Report) -> None:
-        """A picture that cannot be made costs only a warning."""
         for name in _PICTURES:
-            try:
-                if name != "convergence.png" and report.latest.cells > _MOST_CELLS_IN_A_PICTURE:
-                    raise InputError("the mesh is too large")
-                self._draw(name, report)
-                self._on_first_rank(lambda name=name: self._publish([name]))  # type: ignore[misc]
-            except Exception as error:
-                if self._comm.rank == 0:
-                    with suppress(OSError):
-                        self._draft(name).unlink()
-                    cause = str(error).partition("\n")[0] or type(error).__name__
-                    logging.getLogger("stekfem").warning("%s is left out (%s); open modes.vtu in ParaView", name, cause)
+            self.write_picture(name, partial(self._draw, name, report), "open modes.vtu in ParaView")
 
-    def _draw(self, name: str, report: Report) -> None:
+    def write_picture(self, name: str, draw: Callable[[Path], None], remedy: str) -> None:
+        """A picture that cannot be made costs only a warning."""
+        try:
+            draw(self._draft(name))
+            self.on_first_rank(lambda: self._publish([name]))
+        except Exception as error:
+            if self._comm.rank == 0:
+                with suppress(OSError):
+                    self._draft(name).unlink()
+                cause = str(error).partition("\n")[0] or type(error).__name__
+                logging.getLogger("stekfem").warning("%s is left out (%s); %s", name, cause, remedy)
+
+    def _draw(self, name: str, report: Report, path: Path) -> None:
         # Matplotlib and PyVista take a second to load.
         if name == "convergence.png":
             from stekfem._output.convergence import plot_convergence
 
-            on_first_rank(self._comm, lambda: plot_convergence(report, self._draft(name)))
+            on_first_rank(self._comm, lambda: plot_convergence(report, path))
             return
+        if report.latest.cells > _MOST_CELLS_IN_A_PICTURE:
+            raise InputError("the mesh is too large")
         from stekfem._output.pictures import plot_mesh, plot_modes
 
-        plot_mesh(report, self._draft(name)) if name == "mesh.png" else plot_modes(report, None, self._draft(name))
+        plot_mesh(report, path) if name == "mesh.png" else plot_modes(report, None, path)

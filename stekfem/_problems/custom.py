@@ -53,7 +53,7 @@ class OwnForms(Statement):
 
     def _moved(self, form: ufl.Form, space: Space, trial: object, test: object, factor: object = 1) -> ufl.Form:
         old_test, old_trial = form.arguments()
-        replacements = {**self.terminals.on(space), old_trial: trial, old_test: test}
+        replacements = {**self.terminals.named(space), old_trial: trial, old_test: test}
         subdomains = {kind: _entities(space.domain, kind, numbers) for kind, numbers in self.numbers.items()}
         return ufl.Form(
             [

@@ -86,6 +86,17 @@ class PlateStatement(Statement):
         return self.uniform and self.rigidity is None
 
     @property
+    def units(self) -> dict[str, str]:
+        length = "m" if self.thickness else "length"
+        if self.buckling:
+            eigenvalue = "1" if self.stress else f"1/{length}^2" if self.plain else "N/m"
+        else:
+            eigenvalue = f"1/{length}^4" if self.plain else "N/m^3" if self.uniform else "1/s^2"
+        stress = "1/length^2" if self.plain and not self.young else "N/m"
+        material = {"poisson": "1", "young": "Pa", "thickness": "m", "density": "kg/m^3", "rigidity": "N m"}
+        return {"eigenvalue": eigenvalue, "stress": stress, **material}
+
+    @property
     def _bending(self) -> tuple[Coefficient, ...]:
         """What the bending stiffness depends on."""
         return self.rigidity or ((self.young, self.thickness) if self.young and self.thickness else ())

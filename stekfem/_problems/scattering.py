@@ -39,6 +39,10 @@ class ScatteringStatement(SecondOrder):
     by_distance: bool = True
     semidefinite: bool = False
 
+    @property
+    def units(self) -> dict[str, str]:
+        return {"eigenvalue": "1/length", "wavenumber": "1/length", "refraction": "1"}
+
     def coefficients(self, space: Space) -> Coefficients:
         one, k = space.constant(1), space.number("wavenumber", self.wavenumber)
         return Coefficients(one, -k * k * self.refraction.on(space), one)

@@ -54,6 +54,10 @@ class SloshingStatement(SecondOrder):
     gravity: float
     density: float
 
+    @property
+    def units(self) -> dict[str, str]:
+        return {"eigenvalue": "1/m", "fill": "m", "gravity": "m/s^2", "density": "kg/m^3", "azimuthal": "1"}
+
     def coefficients(self, space: Space) -> Coefficients:
         if self.azimuthal is None:
             return Coefficients(space.constant(1), space.constant(0), space.constant(1))
@@ -64,6 +68,8 @@ class SloshingStatement(SecondOrder):
         return ufl.SpatialCoordinate(space.mesh)[0] * u if self.azimuthal else u
 
     def forms(self, space: Space) -> tuple[ufl.Form, ufl.Form]:
+        space.number("gravity", self.gravity)  # λ = ω²/g depends on neither
+        space.number("density", self.density)
         if not self.azimuthal:
             return super().forms(space)
         u, v = ufl.TrialFunction(space.functions), ufl.TestFunction(space.functions)

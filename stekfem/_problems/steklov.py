@@ -34,6 +34,10 @@ class SteklovStatement(SecondOrder):
     reaction: Coefficient
     weight: Coefficient
 
+    @property
+    def units(self) -> dict[str, str]:
+        return {"eigenvalue": "1/length", "reaction": "1/length^2", "diffusion": "1", "weight": "1"}
+
     def coefficients(self, space: Space) -> Coefficients:
         return Coefficients(self.diffusion.on(space), self.reaction.on(space), self.weight.on(space))
 

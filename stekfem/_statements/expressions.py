@@ -44,3 +44,12 @@ class Terminals:
             | {old: space.constant(value.real if real else value) for old, value in self._constants.items()}
             | {old: space.cellwise(fields[name], old.ufl_shape) for old, name in self._fields.items()}
         )
+
+    def named(self, space: Space) -> Mapping[Expr, Expr]:
+        """The same, with each scalar that has a `name` of its own marked for derivatives. Collective."""
+        counterparts = dict(self.on(space))
+        names = {old: getattr(old, "name", None) for old in (*self._constants, *self._fields) if not old.ufl_shape}
+        for old, name in names.items():
+            if isinstance(name, str) and name.isidentifier() and list(names.values()).count(name) == 1:
+                counterparts[old] = space.named(name, counterparts[old])
+        return counterparts

@@ -91,6 +91,11 @@ class Statement(ABC):
         """Collective."""
         return summarise(self.domain, self.condition_names)
 
+    @property
+    def units(self) -> Mapping[str, str]:
+        """Of "eigenvalue" and of the arguments, as far as they are known."""
+        return {}
+
     def space(self, domain: Domain, element: Element) -> Space:
         return make_space(domain, element, self.dtype, self.fixed, self.clamped)
 

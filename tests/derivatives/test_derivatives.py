@@ -1,5 +1,7 @@
 """`Result.derivative` against scaling laws, closed forms and Taylor remainders."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.special as special
@@ -8,7 +10,7 @@ from checks import COMM, domain, needs_complex
 from dolfinx import fem, mesh
 
 import stekfem
-from stekfem import Eigenproblem, InputError, Plate, Scattering, Steklov, domains, solve
+from stekfem import Eigenproblem, InputError, Plate, Scattering, Sloshing, Steklov, domains, solve
 
 CORNERS = np.array([(0, 0), (1.3, 0.1), (0.4, 1.0)])
 SHEAR = np.array([[0.3, 0.7], [-0.2, 0.5]])
@@ -204,6 +206,30 @@ def test_pins_move_and_shear_buckles(edges):
     assert_close(found, difference(make, 2e-2, count=1), 1e-4)
 
 
+def test_a_cylindrical_tank():
+    # λ = (ξ/R) tanh(ξh/R), with J′₁(ξ) = 0
+    result, xi = solve(Sloshing(domain("square"), fill=0.4, axisymmetric=True), count=2), special.jnp_zeros(1, 2)
+    by_fill = (xi / np.cosh(0.4 * xi)) ** 2
+    assert_close(result.derivative(fill=1), by_fill, 1e-6)
+    assert_close(result.derivative(shape=lambda x: (0, x[1] ** 2 / 0.16)), by_fill, 1e-7)
+    assert_close(result.derivative(shape=lambda x: (x[0] ** 2, 0)), -result.eigenvalues - 0.4 * by_fill, 1e-7)
+    assert not result.derivative(gravity=1, density=1).any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("fill", [0.6, 1.5])
+def test_the_level_in_round_tanks(fill):
+    profile = domains.outline([domains.arc((0, -1), (0, 1), through=(1, 0)), domains.line((0, 1), (0, -1))])
+    for make in (
+        lambda t: Sloshing(domain("disc"), fill=fill + t),
+        lambda t: Sloshing(profile, fill=fill + t, axisymmetric=True),
+    ):
+        expected = difference(make, 1e-2, count=1)
+        assert_close(solve(make(0), count=1).derivative(fill=1), expected, 1e-5)
+    if fill < 1:
+        assert_close(solve(Sloshing(domain("ball"), fill=fill), count=1).derivative(fill=1), expected, 1e-2)
+
+
 def test_every_way_to_give_a_motion():
     given = domain("l_shape")
     result = solve(Steklov(given), count=3)
@@ -234,8 +260,19 @@ def test_own_forms_that_need_the_compiler():
         return Eigenproblem(a, (1 + 1e-12 * ufl.Circumradius(square)) * ufl.inner(u, v) * ufl.dx)
 
     options = {"count": 3, "degree": 3, "levels": 1, "uniform": True}
-    found = solve(make(0), **options).derivative(shape=lambda x: SHEAR @ x[:2])
-    assert_close(found, difference(make, **options), 1e-7)
+    result = solve(make(0), **options)
+    assert_close(result.derivative(shape=lambda x: SHEAR @ x[:2]), difference(make, **options), 1e-7)
+    with pytest.raises(InputError, match="gradient of f"):
+        result.derivative(f=1)
+
+
+def test_own_forms_offer_their_named_functions():
+    space = fem.functionspace(domain("square"), ("Lagrange", 1))
+    potential, u, v = fem.Function(space, name="potential"), ufl.TrialFunction(space), ufl.TestFunction(space)
+    a = (ufl.inner(ufl.grad(u), ufl.grad(v)) + potential * ufl.inner(u, v)) * ufl.dx
+    result = solve(Eigenproblem(a, ufl.inner(u, v) * ufl.dx, dirichlet="all"), count=1)
+    assert_close(result.derivative(potential=[1, lambda x: np.cos(2 * np.pi * x[0])]), [[1], [-0.5]], 1e-7)
+    assert_close(result.derivative(shape=lambda x: (x[0], 0)), [-2 * np.pi**2], 1e-7)
 
 
 def test_a_narrow_direction_is_resolved_or_reported():
@@ -246,6 +283,20 @@ def test_a_narrow_direction_is_resolved_or_reported():
     assert_close(coarse.derivative(reaction=bump), fine.derivative(reaction=bump), 1e-5)
     with pytest.warns(stekfem._errors.InputWarning, match="varies too fast"):
         coarse.derivative(reaction=lambda x: np.hypot(x[0] - 0.3, x[1] - 0.4) < 0.2)
+
+
+def test_a_wavy_motion_is_resolved_or_reported():
+    def wave(order):
+        return lambda x: x[:2] * np.cos(order * np.arctan2(x[1], x[0]))
+
+    result = solve(Steklov(domain("disc"), reaction=0))
+    with warnings.catch_warnings(action="error"):
+        orders = np.arange(7, 25)
+        slopes = result.derivative(shape=[wave(order) for order in orders])
+    # They vanish. What the mesh cannot show of V meets the modes' error, the root of the eigenvalues', times ∇V.
+    assert np.all(np.abs(slopes) <= 3 * orders[:, None] * np.sqrt(3 * result.errors.max()))
+    with pytest.warns(stekfem._errors.InputWarning, match="varies too fast"):
+        result.derivative(shape=wave(240))
 
 
 @pytest.mark.parametrize(

@@ -51,9 +51,9 @@ OTHER_FLAGS = """help size glue scale output json reaction diffusion weight diri
     clamped simply_supported free poisson buckling young thickness density rigidity stress pin
     fill axisymmetric azimuthal gravity""".split()
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
-LAYERS = """__main__ _cli _api _result _output _derivatives _morley domains _domains _loop _strategies _control _hp
-    _bounds _methods _estimates _problems _statements _spaces _meshes _geometry _readers _algebra
-    _dolfinx_internals _collective _flags _registry _stack _errors""".split()
+LAYERS = """__main__ _cli _api _sweeps _result _output _derivatives _morley domains _domains _loop
+    _strategies _control _hp _bounds _methods _estimates _problems _statements _spaces _meshes _geometry
+    _readers _algebra _dolfinx_internals _collective _flags _registry _stack _errors""".split()
 
 
 def public(thing):
@@ -63,7 +63,7 @@ def public(thing):
 def test_names():
     assert public(stekfem) == set(
         """Eigenproblem InputError MorleySpace Plate Result Scattering Sloshing Steklov Step adapt domains
-    solve""".split()
+    solve sweep""".split()
     )
     assert public(stekfem.domains) == {
         name.removeprefix("domains.") for name in SIGNATURES if name.startswith("domains.")
