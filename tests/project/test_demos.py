@@ -18,6 +18,8 @@ PINS = {
     "own_forms": ("first eigenvalue", 0, "∫|∇u|²", 9.6397238440, 1e-7),
     "loaded_plate": ("uniform load", 1, "largest deflection", 0.00126532, 0.1),
     "pinned_panel": ("frequencies in Hz", 0, "mode 1", 50.91, 1e-3),
+    "optimal_shapes": ("optimal shapes", 1, "λ√area", 2.916071, 2e-3),
+    "refractive_index": ("refractive index", 0, "index", 4, 3e-3),
     "large_run": ("2 rank(s)", -1, "eigenvalue", 0.893645803650, 1e-3),
 }
 
