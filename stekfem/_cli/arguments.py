@@ -16,7 +16,6 @@ DOMAINS = ("square", "l-shape", "big-l-shape", "slit", "disc", "cube", "l-prism"
 _EPILOG = """\
 examples:
   stekfem solve steklov l-shape --count 6 --tol 1e-10
-  stekfem sweep scattering disc --vary wavenumber=1:2:11 --output results
   stekfem inspect part.msh --output parts.png
   stekfem solve scattering square --refraction 4+4i --json
   mpirun -n 2 stekfem solve plate outline.csv --simply-supported all --output results
@@ -25,6 +24,12 @@ exit codes:
   0  the tolerance was met, or the run had only --levels or --max-dofs to stop it
   2  bad input
   3  the tolerance was not met; the best result is printed"""
+_SWEEP_EPILOG = """\
+examples:
+  stekfem sweep scattering disc --vary wavenumber=1:2:11 --output results
+  stekfem sweep sloshing disc --vary fill=0.5,1,1.5 --json
+
+The exit code is 3 if a point failed or did not meet the tolerance."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -141,7 +146,7 @@ def parse(words: list[str]) -> dict:
         "sweep",
         help="follow eigenvalues as a number of the problem varies",
         usage="stekfem sweep PROBLEM DOMAIN --vary NAME=START:STOP:COUNT [options]",
-        **style,
+        **style | {"epilog": _SWEEP_EPILOG},
     )
     inspect = commands.add_parser(
         "inspect",
