@@ -31,10 +31,10 @@ class Patch:
 
 
 def boundary_rule(domain: Domain, rule_degree: int, map_degree: int) -> Iterator[Patch]:
-    """Curved cells are interpolated at `map_degree`, or at their own if that is higher. Collective."""
+    """Curved cells are interpolated at `map_degree`. Collective."""
     dimension, field, shape, outer = domain.topology.dim, domain.data.shape, domain.outline.shape, on_boundary(domain)
     numbers = np.broadcast_to(domain.data.condition_numbers, outer.shape)
-    element = lagrange(dimension, 1 if field is None else max(map_degree, field.degree))
+    element = lagrange(dimension, 1 if field is None else map_degree)
     on_facet, weights = facet_quadrature(dimension, rule_degree)
     for facet in range(dimension + 1):
         places, having = np.insert(on_facet, facet, 0, axis=1), np.flatnonzero(outer[:, facet])

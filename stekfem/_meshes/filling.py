@@ -22,6 +22,7 @@ from stekfem._readers.topology import components, neighbours
 
 # By dimension. Lengths are over the depth or width of the liquid.
 _ON_LEVEL = {2: 1e-12, 3: 1e-9}  # a vertex so close is on the level; no tolerance within reach tells the difference
+_RIPPLES = 1e-7  # the same in a curved solid, whose walls are fitted no better; `misfit` counts these moves
 _MOST_ROUNDS = {2: 45, 3: 12}  # of refinement; in the plane enough to reach `_ON_LEVEL`
 _MOST_ROUNDING = 1e-6  # that a file's digits may excuse
 _SLIVER = 0.1  # share of an edge; a plane mesh is graded towards a wall's vertex that is closer to the level
@@ -87,10 +88,11 @@ def filled(tank: Domain, fill: float | None) -> Liquid:
 def _below(vessel: Vessel, level: float, slack: float, size: float) -> tuple[Vessel, Slices, Flattened | None]:
     """Refine the vessel wherever its slices would be unfit."""
     dimension, given, most_cells = vessel.dimension, vessel.points, len(vessel.cells) + _MOST_GRADED
+    ripples = max(slack, _RIPPLES * size * (vessel.curved and dimension == 3))
     for _ in range(_MOST_ROUNDS[dimension]):
         heights = vessel.points[:, -1] - level
-        unfit = _hidden_crossings(vessel, level, slack) if vessel.curved else np.zeros(0, int)
-        moves, on_level = np.zeros_like(vessel.points), np.abs(heights) <= slack
+        unfit = _hidden_crossings(vessel, level, ripples) if vessel.curved else np.zeros(0, int)
+        moves, on_level = np.zeros_like(vessel.points), np.abs(heights) <= ripples
         moves[on_level, -1], heights[on_level] = -heights[on_level], 0
         moved, heights = snapped(replace(vessel, moves=moves), heights, slack)
         if dimension == 2 and len(vessel.cells) < most_cells:
@@ -105,7 +107,7 @@ def _below(vessel: Vessel, level: float, slack: float, size: float) -> tuple[Ves
             if not vessel.curved:
                 return moved, slices, None
             if isinstance(made := flattened(moved, slices, level, size), Flattened):
-                return moved, slices, made
+                return moved, slices, replace(made, misfit=made.misfit + float(np.abs(moves).max()) / size)
             unfit = np.unique(slices.parents[made])
         place = vessel.points[vessel.cells[unfit[0]]].mean(axis=0)
         vessel = Vessel.of(refine_cells(vessel.domain, unfit)[0])

@@ -57,6 +57,9 @@ def flattened(vessel: Vessel, slices: Slices, level: float, size: float) -> Flat
     for degree in sorted({max(degree, given.degree) for degree in _DEGREES}) if len(top) else ():
         points = shape(_moved_field(vessel, slices[top], degree))
         bends, highest = _displacement(vessel, slices[top], points, level, degree)
+        # A puddle is far wider than deep.
+        width = max(np.ptp(points[..., :2], axis=(0, 1)).min(), size)
+        highest = (highest * [size / width, size / width, 1]).max(axis=1)
         if highest.max() <= _AMPLE * size:
             break
     if not len(top) or np.abs(bends).max() <= noise:
@@ -119,7 +122,7 @@ def _displacement(
     vessel: Vessel, slices: Slices, points: np.ndarray, level: float, degree: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Of the true `points` at the nodes of each tetrahedron, and the size of its highest terms there."""
-    element, moved, highest = lagrange(3, degree), points.copy(), np.zeros(len(points))
+    element, moved, highest = lagrange(3, degree), points.copy(), np.zeros((len(points), 3))
     on_walls = _along_walls(vessel, slices, points, level, degree)
     for span in (1, 2):
         entities, inner = np.array(basix.topology(cell_type(3))[span]), np.array(element.entity_dofs[span])
@@ -131,7 +134,7 @@ def _displacement(
         lacking[numbers[given]] = (wanted - now)[given]
         lifts, tops = _lifts(degree, span)
         moved += np.tensordot(lacking[numbers], lifts, ((1, 2), (0, 2))).swapaxes(1, 2)
-        highest = np.maximum(highest, np.abs(tops @ lacking).max(axis=(1, 2))[numbers].max(axis=1))
+        highest = np.maximum(highest, np.abs(tops @ lacking).max(axis=1)[numbers].max(axis=1))
     return moved - points, highest
 
 

@@ -37,8 +37,8 @@ def outline(tank: Tank, pieces: np.ndarray) -> np.ndarray:
     faces, centre = np.arange(3 * len(pieces)).reshape(-1, 3), (low + high) / 2
     skin = pyvista.PolyData.from_regular_faces(pieces.reshape(-1, 3), faces).clean(tolerance=1e-9, absolute=False)
     heights = np.linspace(low[2], high[2], _RINGS + 2)[1:-1]
-    cuts = [skin.slice("z", (*centre[:2], z)) for z in heights[heights > tank.level]]
-    cuts += [skin.slice(axis, centre + 1e-4 * (high - low)) for axis in "xy"]
+    cuts = [skin.slice("z", origin=(*centre[:2], z)) for z in heights[heights > tank.level]]
+    cuts += [skin.slice(axis, origin=centre + 1e-4 * (high - low)) for axis in "xy"]
     skin = skin.compute_normals(point_normals=False)  # turns all faces alike
     cuts.append(skin.extract_feature_edges(30, boundary_edges=False, non_manifold_edges=False, manifold_edges=False))
     return np.concatenate([np.asarray(cut.points)[cut.lines.reshape(-1, 3)[:, 1:]] for cut in cuts if cut.n_cells])

@@ -18,6 +18,7 @@ from stekfem._statements.quantities import Spectrum
 _MARGIN = 1.5  # for the terms of higher order that the bars leave out
 _ROUND_OFF = 1e-13  # of an integral, relative to that of its integrand's size
 _UNRESOLVED = 0.01  # relative; values farther apart are one eigenvalue only because their bars are wide
+_FITTED = 6  # cells of this degree or more are fits to some other surface, which their highest terms tell the error of
 # By dimension: up to so many cells, the degree at which curved walls are followed. A volume errs like h^2p.
 _MAP_DEGREES = {2: {5_000: 14, 100_000: 6}, 3: {1_000: 12, 5_000: 8, 30_000: 6}}
 
@@ -52,17 +53,19 @@ class _Moments:
     inertia: float
 
 
-def _rule(domain: Domain, degree: int, lower: int = 0) -> Iterator[Patch]:
+def _rule(domain: Domain, degree: int, rough: bool = False) -> Iterator[Patch]:
     table, cells = _MAP_DEGREES[domain.topology.dim], total_cells(domain)
-    map_degree = next((own for most, own in table.items() if cells <= most), 4) - lower
+    map_degree = next((own for most, own in table.items() if cells <= most), 4)
+    given = domain.data.shape.degree if domain.data.shape else 1
+    map_degree = given - 2 if rough and given >= _FITTED else max(map_degree - 2 * rough, given)
     return boundary_rule(domain, 2 * max(degree, map_degree * (domain.outline.shape is not None)) + 4, map_degree)
 
 
 def volume(domain: Domain, revolved: bool) -> tuple[float, float]:
     """And its error, from a rougher rule. Collective."""
     top, sums = bounding_box(domain)[1][-1], np.zeros((2, 2))
-    for row, lower in enumerate((0, 2)):
-        for patch in _rule(domain, 1, lower):
+    for row in range(2):
+        for patch in _rule(domain, 1, rough=row == 1):
             terms = (patch.points[..., -1] - top) * patch.areas[..., -1]
             terms *= 2 * np.pi * patch.points[..., 0] if revolved else 1
             sums[row] += terms.sum(), np.abs(terms).sum()
