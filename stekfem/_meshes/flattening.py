@@ -1,12 +1,13 @@
 """Slices of curved cells meet the level only at their vertices. A displacement makes their top flat.
 
-It is built from the edges up. What an edge or face with the barycentric coordinates λᵢ still lacks is Πλᵢ · ψ, and ψ is
-continued into the cells round it, so the displacement is as smooth as the cells and continuous between them. In the
-plane that is a `Blending`, which is exact. In space it is a polynomial.
+It is built from the vertices up. What an edge or face with the barycentric coordinates λᵢ still lacks is Πλᵢ · ψ, and
+ψ is continued into the cells round it. So the displacement is as smooth as the cells, and continuous between them. In
+the plane that is a `Blending`, which is exact. In space it is a polynomial, which also keeps the walls in their place.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import basix
 import numpy as np
@@ -15,10 +16,10 @@ from numpy.polynomial.chebyshev import chebfit, chebpts1
 from stekfem._geometry.blending import TERMS, Blending
 from stekfem._meshes.distribution import Shape
 from stekfem._meshes.domain import CellField
-from stekfem._meshes.simplices import EDGE_ENDS, barycentric, cell_type, lagrange
+from stekfem._meshes.simplices import barycentric, cell_type, lagrange
 from stekfem._meshes.slicing import Slices
 from stekfem._meshes.vessel import Vessel, jacobians, restricted
-from stekfem._readers.topology import number_sets
+from stekfem._readers.topology import OPPOSITE, number_sets
 
 _DEGREES = (4, 6, 8)  # of the polynomial
 _AMPLE = 1e-8  # highest terms, over the size of the liquid, at which no higher degree is tried
@@ -27,7 +28,9 @@ _EFFECT = 0.02  # of these terms on a volume; on a ball at many levels it was be
 _HIGHEST_TERMS = {2: 1e-13, 3: 1e-6}
 _LEAST_JACOBIAN = 0.25  # of a flattened cell, over that before
 _PROBED = 6  # the degree at which a plane cell is checked for that
-_NEWTON_STEPS = 7
+_PARALLEL = 1e-7  # about the squared angle below which two walls count as one
+_SETTLED = 1e-12  # a relative step that ends the iteration
+_NEWTON_STEPS = 8
 _STEP = 1e-6  # barycentric, of the difference that gives Newton's slope
 
 
@@ -50,7 +53,7 @@ def flattened(vessel: Vessel, slices: Slices, level: float, size: float) -> Flat
     assert given is not None and shape is not None
     noise = 64 * np.finfo(float).eps * np.abs(vessel.points).max()
     limit = max(_HIGHEST_TERMS[vessel.dimension] * size, noise)
-    top = np.flatnonzero(slices.at_level.sum(axis=1) > 1)
+    top = np.flatnonzero(slices.at_level.any(axis=1))
     if vessel.dimension == 2:
         return _in_plane(vessel, slices, level, limit)
     shape = partial(_added, shape, np.asarray, 3)
@@ -121,20 +124,25 @@ def _in_plane(vessel: Vessel, slices: Slices, level: float, limit: float) -> Fla
 def _displacement(
     vessel: Vessel, slices: Slices, points: np.ndarray, level: float, degree: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of the true `points` at the nodes of each tetrahedron, and the size of its highest terms there."""
+    """Of the true `points` at the nodes of each tetrahedron, and along each axis the size of its highest terms."""
     element, moved, highest = lagrange(3, degree), points.copy(), np.zeros((len(points), 3))
-    on_walls = _along_walls(vessel, slices, points, level, degree)
-    for span in (1, 2):
+    nodes, corners = barycentric(element.points), OPPOSITE[3]
+    walls = slices.on_facets(vessel.outer) & ~slices.surface & slices.at_level[:, corners].any(axis=2)
+    hosts = (~slices.positions[:, corners].any(axis=2)).argmax(axis=2)  # the vessel's facet in which each one lies
+    for span in range(3):
         entities, inner = np.array(basix.topology(cell_type(3))[span]), np.array(element.entity_dofs[span])
         numbers = number_sets(slices.cells[:, entities].reshape(-1, span + 1)).reshape(len(points), -1)
-        now, wanted = moved[:, inner], on_walls[:, inner]
-        flat, given = slices.at_level[:, entities].all(axis=2), np.isfinite(wanted[:, :, 0, 0])
-        lacking = np.zeros((numbers.max() + 1, *now.shape[2:]))
-        lacking[numbers[flat], :, -1] = level - now[flat][..., -1]
-        lacking[numbers[given]] = (wanted - now)[given]
-        lifts, tops = _lifts(degree, span)
+        now, flat = np.zeros((numbers.max() + 1, inner.shape[1], 3)), np.zeros(numbers.max() + 1, bool)
+        now[numbers], flat[numbers] = moved[:, inner], slices.at_level[:, entities].all(axis=2)
+        on_facet = (entities[:, None] != np.arange(4)[:, None]).all(axis=2)
+        rows, own, facets = np.nonzero(walls[:, None] & on_facet & slices.at_level[:, entities].any(axis=2)[..., None])
+        feet = _Feet(
+            numbers[rows, own], slices.parents[rows], hosts[rows, facets], nodes[inner[own]] @ slices.positions[rows]
+        )
+        lacking, doubts = _steps(vessel, feet, now, flat, level)
+        lifts, tops = _lifts(degree, span) if span else (nodes.T[..., None], np.zeros((1, 1)))
         moved += np.tensordot(lacking[numbers], lifts, ((1, 2), (0, 2))).swapaxes(1, 2)
-        highest = np.maximum(highest, np.abs(tops @ lacking).max(axis=1)[numbers].max(axis=1))
+        highest = np.maximum(highest, (np.abs(tops @ lacking) + doubts).max(axis=1)[numbers].max(axis=1))
     return moved - points, highest
 
 
@@ -156,29 +164,48 @@ def _lifts(degree: int, span: int) -> tuple[np.ndarray, np.ndarray]:
     return np.array(lifts), np.eye(len(inner)) - lower @ np.linalg.pinv(lower)
 
 
-def _along_walls(vessel: Vessel, slices: Slices, points: np.ndarray, level: float, degree: int) -> np.ndarray:
-    """Where the nodes of the wall facets at the waterline must go to stay on the wall; NaN for the other nodes."""
-    element, wanted = lagrange(3, degree), np.full_like(points, np.nan)
-    nodes, ends = barycentric(element.points), EDGE_ENDS[3]
-    # The edge's two facets face the ends of the opposite edge.
-    shores = (
-        slices.at_level[:, ends].all(axis=2)[..., None]
-        & (slices.on_facets(vessel.outer) & ~slices.surface)[:, ends[::-1]]
-    )
-    rows, edges, sides = np.nonzero(shores)
-    facets, parents, positions = ends[::-1][edges, sides], slices.parents[rows], slices.positions[rows]
-    first, second, third = (np.eye(4)[vertex] for vertex in (*ends[edges].T, ends[::-1][edges, 1 - sides]))
-    along, up = (np.einsum("cv,cvi->ci", side, points[rows, :4]) for side in (second - first, first - third))
-    across = first - third - ((up * along).sum(axis=1) / (along**2).sum(axis=1))[:, None] * (second - first)
-    across = across[:, None] @ positions
-    across /= np.abs(across).max(axis=2, keepdims=True)
+class _Feet(NamedTuple):
+    """Each wall that the nodes of a vertex, edge or face must lie on, and about where on it.
 
-    line = nodes[np.array(element.entity_dofs[1])[edges]] @ positions
-    offsets = np.zeros((*line.shape[:2], 1))
+    Attributes:
+        places: Barycentric, in the vessel's cell.
+    """
+
+    entities: np.ndarray
+    cells: np.ndarray
+    facets: np.ndarray
+    places: np.ndarray
+
+
+def _steps(
+    vessel: Vessel, feet: _Feet, start: np.ndarray, flat: np.ndarray, level: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The shortest moves of each entity's nodes onto all its walls, and onto the level if it is `flat`.
+
+    Also returns the size of the last Gauss–Newton step.
+    """
+    walls, points, places = replace(vessel, moves=0 * vessel.moves), start.copy(), feet.places
+    sides = np.diff(np.eye(4)[OPPOSITE[3][feet.facets]], axis=1)
     for _ in range(_NEWTON_STEPS):
-        here, ahead = (vessel.at(parents, line + (offsets + step) * across)[..., -1:] for step in (0, _STEP))
-        offsets = (offsets + _STEP * (level - here) / (ahead - here).clip(min=1e-300)).clip(-1, 1)
-    closure = np.array(element.entity_closure_dofs[2])[facets]
-    offsets = _lifts(degree, 1)[0][edges[:, None], closure] @ offsets
-    wanted[rows[:, None], closure] = vessel.at(parents, nodes[closure] @ positions + offsets * across)
-    return wanted
+        here = walls.at(feet.cells, places)
+        tangents = (
+            np.stack([walls.at(feet.cells, places + _STEP * sides[:, [k]]) - here for k in (0, 1)], axis=2) / _STEP
+        )
+        normals = np.cross(tangents[..., 0, :], tangents[..., 1, :])[..., None]
+        projections, pulls = np.zeros((*points.shape, 3)), np.zeros((*points.shape, 1))
+        own = normals * normals.swapaxes(2, 3) / (normals**2).sum(axis=2, keepdims=True)
+        np.add.at(projections, feet.entities, own)
+        np.add.at(pulls, feet.entities, own @ (here - points[feet.entities])[..., None])
+        projections[flat, :, 2, 2] += 1
+        pulls[flat, :, 2, 0] += level - points[flat, :, 2]
+        held, step = projections.any(axis=(1, 2, 3)), np.zeros_like(points)
+        step[held] = (np.linalg.pinv(projections[held], _PARALLEL, hermitian=True) @ pulls[held])[..., 0]
+        points += step
+        along = np.linalg.solve(
+            tangents @ tangents.swapaxes(2, 3), tangents @ (points[feet.entities] - here)[..., None]
+        )
+        places = (places + along[..., 0] @ sides).clip(-1, 2)
+        if np.abs(step).max() < _SETTLED * np.ptp(start) and np.abs(along).max(initial=0) < _STEP:
+            break
+    points[flat, :, 2] = level
+    return points - start, np.abs(step)

@@ -9,6 +9,7 @@ from stekfem._meshes.vessel import Vessel, jacobians, lattice
 from stekfem._readers.topology import OPPOSITE
 
 _NEAR = 0.25  # share of an edge; a cut closer to its end moves that end
+_VERY_NEAR = 0.02  # the same on a curved surface, which must then be continued a little beyond its cell
 _LEAST_JACOBIAN = 0.3  # of a cell after the moves, over that before
 _STEP = 1e-4  # of the differences that give a curved surface's normals, which are then good to 1e-8
 
@@ -27,6 +28,10 @@ def snapped(vessel: Vessel, heights: np.ndarray, slack: float) -> tuple[Vessel, 
     if not len(near):
         return vessel, heights
     moves[near] = _slides(vessel, near, -heights[near], slack)
+    if vessel.curved and vessel.dimension == 3:  # `flattened` bends the walls back
+        stuck = near_vertices(vessel.cells, heights, _VERY_NEAR)
+        if len(stuck := stuck[~moves[stuck].any(axis=1)]):
+            moves[stuck] = _slides(vessel, stuck, -heights[stuck], 100 * slack, tangentially=True)
     touched, degree = np.flatnonzero(moves.any(axis=1)[vessel.cells].any(axis=1)), 4 if vessel.curved else 1
     nodes, cells = barycentric(lagrange(vessel.dimension, degree).points), vessel.cells[touched]
     points = vessel.at(touched, nodes)
@@ -40,22 +45,28 @@ def snapped(vessel: Vessel, heights: np.ndarray, slack: float) -> tuple[Vessel, 
     return replace(vessel, moves=vessel.moves + moves), np.where(moves.any(axis=1), 0, heights)
 
 
-def _slides(vessel: Vessel, vertices: np.ndarray, rises: np.ndarray, slack: float) -> np.ndarray:
+def _slides(
+    vessel: Vessel, vertices: np.ndarray, rises: np.ndarray, slack: float, tangentially: bool = False
+) -> np.ndarray:
     """The shortest move by which each vertex rises so much along all its walls; 0 if there is none.
 
-    A curved wall allows one only along straight lines that run through all of it, as on a cylinder.
+    A curved wall allows one only along straight lines that run through all of it, as on a cylinder. A move that is
+    made `tangentially` heeds only its normal at the vertex.
     """
     dimension, count = vessel.dimension, len(vertices)
     cells, facets = np.nonzero(vessel.outer)
     corners = vessel.cells[cells[:, None], OPPOSITE[dimension][facets]]
     rows, columns = np.nonzero(np.isin(corners, vertices))
     cells, facets, owners = cells[rows], facets[rows], np.searchsorted(vertices, corners[rows, columns])
-    normals = _normals(vessel, cells, facets)
+    places = (
+        np.eye(dimension)[columns, None] if tangentially else 0.1 + (1 - 0.1 * dimension) * lattice(dimension - 1, 3)
+    )
+    normals = _normals(vessel, cells, facets, places)
     spans, outwards = np.zeros((count, dimension, dimension)), np.zeros((count, dimension))
     np.add.at(spans, owners, normals.swapaxes(1, 2) @ normals)
     np.add.at(outwards, owners, normals.mean(axis=1))
     weights, axes = np.linalg.eigh(spans)
-    free = weights < 1e-10
+    free = weights < (1e-8 if tangentially else 1e-10)
     upwards = np.einsum("vik,vk->vi", axes, free * axes[:, -1])
     blocked = upwards[:, -1] < 1e-3
     moves = upwards * (rises / upwards[:, -1].clip(min=1e-3))[:, None]
@@ -69,11 +80,11 @@ def _slides(vessel: Vessel, vertices: np.ndarray, rises: np.ndarray, slack: floa
     return moves * ~blocked[:, None]
 
 
-def _normals(vessel: Vessel, cells: np.ndarray, facets: np.ndarray) -> np.ndarray:
-    """Outwards, at some points of each facet."""
+def _normals(vessel: Vessel, cells: np.ndarray, facets: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Outwards, at barycentric places of each facet."""
     dimension, identity = vessel.dimension, np.eye(vessel.dimension + 1)
     corners = identity[OPPOSITE[dimension][facets]]
-    places = (0.1 + (1 - 0.1 * dimension) * lattice(dimension - 1, 3)) @ corners
+    places = places @ corners
     step = _STEP if vessel.curved and dimension == 3 else 0.1
     sides = [step * (corners[:, [k]] - corners[:, :1]) for k in range(1, dimension)]
     tangents = [vessel.at(cells, places + side) - vessel.at(cells, places - side) for side in sides]

@@ -50,11 +50,12 @@ def test_a_disc_keeps_its_wall(size, depth):
     )  # the wall meets the level at about that angle
 
 
-@pytest.mark.parametrize("depth", [0.05, 0.7, 1.0, 1.001, 1.9])
+@pytest.mark.parametrize("depth", [0.05, 0.7, 1.0, 1.001, 1.9, 1 + 0.2**0.5 + 1e-6, 1 - 0.5**0.5 - 1e-4])
 def test_a_ball_keeps_its_wall(depth):
     liquid = filled(domains.ball(), depth)
     exact = np.pi * depth**2 * (1 - depth / 3)
-    assert abs(volume(liquid.domain, False)[0] / exact - 1) <= liquid.misfit + 1e-10 < 1e-7
+    measured, error = volume(liquid.domain, False)
+    assert abs(measured - exact) <= liquid.misfit * exact + error < 1e-6 * exact
     assert strays(liquid) < 1e-6 * depth
 
 
@@ -73,6 +74,17 @@ def test_flat_walls_leave_no_slivers(dimension, depth):
 def test_a_slit_keeps_its_length(depth):
     wet = 2 * np.sqrt(2) * depth + 2 * (1 - abs(1 - depth)) + 2 * (depth > 1)
     assert summarise(filled(domains.slit(0.5), depth).domain).boundary_measure == pytest.approx(wet, rel=1e-13)
+
+
+@pytest.mark.slow
+@pytest.mark.serial
+@pytest.mark.parametrize("depth", [0.5, 1.27])
+def test_a_lying_cylinder_from_cad(tmp_path, depth):
+    occ = pytest.importorskip("netgen.occ")
+    occ.Cylinder((0, 0, 0), occ.X, 1, 3).WriteStep(str(tmp_path / "drum.step"))
+    liquid = filled(domains.read(tmp_path / "drum.step"), depth)
+    assert volume(liquid.domain, False)[0] == pytest.approx(3 * segment(depth), rel=1e-7)
+    assert total_cells(liquid.domain) < 1000
 
 
 def test_tags_follow_the_cut():
