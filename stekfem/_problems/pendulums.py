@@ -53,19 +53,19 @@ class _Moments:
     inertia: float
 
 
-def _rule(domain: Domain, degree: int, rough: bool = False) -> Iterator[Patch]:
+def _rule(domain: Domain, degree: int, rough: bool = False, fitted: bool = False) -> Iterator[Patch]:
     table, cells = _MAP_DEGREES[domain.topology.dim], total_cells(domain)
     map_degree = next((own for most, own in table.items() if cells <= most), 4)
     given = domain.data.shape.degree if domain.data.shape else 1
-    map_degree = given - 2 if rough and given >= _FITTED else max(map_degree - 2 * rough, given)
+    map_degree = given - 2 if rough and fitted else max(map_degree - 2 * rough, given)
     return boundary_rule(domain, 2 * max(degree, map_degree * (domain.outline.shape is not None)) + 4, map_degree)
 
 
-def volume(domain: Domain, revolved: bool) -> tuple[float, float]:
-    """And its error, from a rougher rule. Collective."""
+def volume(domain: Domain, revolved: bool, tank_degree: int = 1) -> tuple[float, float]:
+    """And its error, from a rougher rule. `tank_degree` is that of the cells before the cut. Collective."""
     top, sums = bounding_box(domain)[1][-1], np.zeros((2, 2))
     for row in range(2):
-        for patch in _rule(domain, 1, rough=row == 1):
+        for patch in _rule(domain, 1, rough=row == 1, fitted=tank_degree >= _FITTED):
             terms = (patch.points[..., -1] - top) * patch.areas[..., -1]
             terms *= 2 * np.pi * patch.points[..., 0] if revolved else 1
             sums[row] += terms.sum(), np.abs(terms).sum()

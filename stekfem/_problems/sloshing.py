@@ -100,7 +100,12 @@ class SloshingStatement(SecondOrder):
         values, errors = spectrum.values[wanted].clip(min=1e-300), spectrum.errors[wanted]
         least = (values - errors).clip(min=1e-3 * values)
         hertz = np.sqrt(self.gravity * values) / (2 * np.pi)
-        volumes = [volume(part, revolved) for part in (self.domain, self.liquid.sealed) if part is not None]
+        walls = self.tank.domain.data.shape if self.tank else None
+        volumes = [
+            volume(part, revolved, walls.degree if walls else 1)
+            for part in (self.domain, self.liquid.sealed)
+            if part is not None
+        ]
         total, total_error = (self.density * np.sum(volumes, axis=0)).tolist()
         total_error += self.uncertainty * total
         masses = self.density * model.masses[wanted]
