@@ -57,7 +57,7 @@ def _rule(domain: Domain, degree: int, rough: bool = False, fitted: bool = False
     table, cells = _MAP_DEGREES[domain.topology.dim], total_cells(domain)
     map_degree = next((own for most, own in table.items() if cells <= most), 4)
     given = domain.data.shape.degree if domain.data.shape else 1
-    map_degree = given - 2 if rough and fitted else max(map_degree - 2 * rough, given)
+    map_degree = given - 2 if rough and fitted else max(map_degree, given + 2) - 2 * rough
     return boundary_rule(domain, 2 * max(degree, map_degree * (domain.outline.shape is not None)) + 4, map_degree)
 
 
