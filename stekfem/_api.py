@@ -53,8 +53,8 @@ def solve(problem: Problem, **options: Unpack[Options]) -> Result:
         target: For scattering, eigenvalues are ordered by their distance from it. Default 0.
         method: "auto", "direct", "inverse", "shifted", "fixed-shift", "multilevel" or "cascadic".
         element: For plates, "morley" or "c0ip". A named method defaults to its paper's element.
-        degree: Of the element.
-        estimator: "hierarchical", "residual" or "flux".
+        degree: Of the element. Without it "auto" chooses one for each mesh.
+        estimator: "hierarchical", "residual" or "flux"; or "hp", that of "auto", with which `degree` is only a limit.
         flux_order: The Raviart–Thomas order of the flux estimator, from 0. Default: the element's degree.
         theta: The Dörfler fraction. Default 0.5 for a named method.
         uniform: Refine every cell.

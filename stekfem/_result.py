@@ -36,8 +36,8 @@ class Result:
         mesh: The mesh of these functions.
         dofs: The number of unknowns.
         converged: Whether a tolerance was met.
-        stopped: Why the run ended: "tolerance", "levels", "max-dofs", "round-off", "memory", "lost-index" or
-            "interrupted". None while it goes on.
+        stopped: Why the run ended: "tolerance", "levels", "max-dofs", "round-off", "singularity", "coefficient",
+            "stalled", "memory", "lost-index" or "interrupted". None while it goes on.
         seconds: The time of the run.
         history: A `Step` for each mesh up to this one.
         settings: The options of the run, with the defaults filled in.

@@ -63,7 +63,7 @@ _SHOW = (
 _ELEMENTS = (
     Flag("element", "plates: c0ip for auto, morley for a named method", "morley|c0ip", str),
     Flag("degree", "element degree", "P", whole),
-    Flag("estimator", "hierarchical, residual or flux", "E", str),
+    Flag("estimator", "hp (auto's own), hierarchical, residual or flux", "E", str),
     Flag("flux_order", "Raviart-Thomas order of the flux estimator, from 0", "Q", whole),
 )
 DOMAIN_FLAGS = (

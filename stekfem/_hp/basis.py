@@ -31,7 +31,8 @@ def quadrature(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     """Barycentric points and weights."""
     cell = basix.CellType.interval if dimension == 1 else cell_type(dimension)
     points, weights = basix.make_quadrature(cell, max(degree, 1))
-    return barycentric(points), weights
+    # Tables carry the roots of the weights, and some rules have a negative one.
+    return (barycentric(points), weights) if weights.min() > 0 else quadrature(dimension, degree + 1)
 
 
 def _orthonormal(degree: int, order: int, points: np.ndarray) -> np.ndarray:

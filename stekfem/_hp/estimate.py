@@ -20,7 +20,8 @@ from stekfem._statements.system import Modes
 
 _MARGIN = 1.4  # covers what the iteration leaves and the spread of the rates; `make trust` checks it
 _QUADRATURE_SHARE = 0.5  # the values are those of the richer rule and geometry, which are closer than the difference
-_MOST_STEPS = 60  # by then a factorisation is cheaper
+_MOST_STEPS = 60  # by then a factorisation is cheaper, up to so many unknowns:
+_FACTORISABLE = {2: 300_000, 3: 30_000}
 _ENTRIES_AT_ONCE = 1_500_000  # of a block; the iteration holds six
 _SMALLEST = 10  # modes
 _FEWEST_AT_ONCE = 4  # columns; with fewer, making the element matrices takes most of the time
@@ -106,12 +107,13 @@ def _stiffness_times(discrete: Discrete, vectors: np.ndarray) -> np.ndarray:
 
 def _corrections(rich: Discrete, found: Eigenpairs, residuals: np.ndarray, negligible: np.ndarray) -> np.ndarray:
     shifted = Shifted(rich, found.shift)
+    steps = _MOST_STEPS * (1 if shifted.outer.numbering.size < _FACTORISABLE[rich.cells.dimension] else 10)
     smoother, factors = TwoLevel(shifted, found.coarse), None
 
     def solve(loads: np.ndarray) -> np.ndarray:
         nonlocal factors
         if factors is None:
-            solutions = conjugate_gradients(shifted.outer, smoother, loads, negligible[columns], _MOST_STEPS)
+            solutions = conjugate_gradients(shifted.outer, smoother, loads, negligible[columns], steps)
             if solutions is not None:
                 return solutions
             factors = Assembled(shifted)

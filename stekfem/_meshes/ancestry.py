@@ -9,7 +9,7 @@ import numpy as np
 from dolfinx import mesh as meshes
 
 from stekfem._meshes.domain import CellData, CellField, cell_nodes, cell_vertices, owned_cells
-from stekfem._meshes.simplices import barycentric, basis_at, cell_type, lagrange, locate
+from stekfem._meshes.simplices import cell_type, locate
 
 
 class Origins:
@@ -134,17 +134,4 @@ class Ancestry(Origins):
         return inherited
 
     def _field(self, field: CellField) -> CellField:
-        nodes = barycentric(lagrange(self._child.topology.dim, field.degree).points)
-        element, values = lagrange(self._child.topology.dim, field.degree), self.fetch(field.values)
-        if field.degree <= 1:
-            return CellField(field.degree, self.all_positions @ values if field.degree else values)
-        # Children take few distinct places in their parents.
-        flat = self.all_positions.reshape(len(values), nodes.shape[1] ** 2)
-        _, first, kinds = np.unique(
-            flat @ np.sqrt(np.arange(flat.shape[1]) + np.pi), return_index=True, return_inverse=True
-        )
-        for cells, example in zip(
-            np.split(np.argsort(kinds, kind="stable"), np.cumsum(np.bincount(kinds))[:-1]), first, strict=False
-        ):
-            values[cells] = basis_at(element, nodes @ self.all_positions[example]) @ values[cells]
-        return CellField(field.degree, values)
+        return CellField(field.degree, self.fetch(field.values)).restricted(self.all_positions)

@@ -103,8 +103,7 @@ def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = N
         parts=(same * rows["facet"][:, None, :]).sum(axis=2, dtype=np.int32) if facts["boundaries"] else None,
     )
     if degree:
-        nodes = barycentric(lagrange(mesh.topology.dim, degree).points)
-        data = replace(data, shape=CellField(degree, CellField(degree, rows["shape"]).at(nodes @ same)))
+        data = replace(data, shape=CellField(degree, rows["shape"]).restricted(1.0 * same))
         shape = own_shape or shape or _identity
         shape = shape if scale == 1 else partial(_scaled, scale, shape)
     for message in facts["warnings"]:

@@ -24,6 +24,18 @@ class CellField:
         """Values at barycentric points, (points, d + 1) for all cells alike or (cells, points, d + 1)."""
         return basis_at(lagrange(points.shape[-1] - 1, self.degree), points) @ self.values
 
+    def restricted(self, positions: np.ndarray) -> "CellField":
+        """On a simplex in each cell, given by its barycentric vertices (cells, d + 1, d + 1)."""
+        if self.degree <= 1:
+            return CellField(self.degree, positions @ self.values if self.degree else self.values)
+        element, values = lagrange(positions.shape[1] - 1, self.degree), np.empty_like(self.values)
+        # They take few distinct places, which a sum with unrelated factors tells apart.
+        keys = np.einsum("cij,ij->c", positions, np.random.default_rng(0).random(positions.shape[1:]))
+        order = np.argsort(keys, kind="stable")
+        for cells in np.split(order, 1 + np.flatnonzero(np.diff(keys[order]))) if len(order) else ():
+            values[cells] = basis_at(element, barycentric(element.points) @ positions[cells[0]]) @ self.values[cells]
+        return CellField(self.degree, values)
+
 
 @dataclass(frozen=True)
 class CellData:

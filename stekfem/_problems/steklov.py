@@ -82,7 +82,7 @@ class Steklov(Problem):
         if d.real_range(domain)[0] <= 0:
             raise InputError("diffusion must be positive everywhere")
         least_weight, most_weight = rho.real_range(domain)
-        if least_weight < 0 or most_weight == 0:
+        if least_weight < 0 or most_weight == 0 and not rho.sampled:  # a narrow bump may lie between these samples
             raise InputError("weight must not be negative anywhere in the domain, nor zero everywhere")
 
         operator, factor = ("−Δu", "") if d.number == 1 else ("−∇·(D∇u)", "D ")

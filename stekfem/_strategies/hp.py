@@ -92,7 +92,7 @@ class Hp:
             stage = self._stage(self._foresight.layout.graded(), self._foresight.degree)
             while (available := stage.discrete.available_eigenvalues()) < 2 * search.count + 2:
                 if available == 0 and total_cells(stage.graded.domain) > 5000:
-                    raise InputError("the form b vanishes; it must be positive on a part of the domain or its boundary")
+                    raise InputError("the weight, or the form b, is zero everywhere; it must be positive on some part")
                 layout = stage.graded.layout
                 stage = self._stage(layout.bisected(np.ones(owned_cells(layout.base))).graded(), self._foresight.degree)
         return stage
