@@ -38,6 +38,7 @@ class Search:
     count: How many to find at least.
     accuracy: The relative error that the discretisation is expected to leave.
     shift: Below all eigenvalues, or near the target. None if none is known yet.
+    factorises: At any size, since thin cells and a dense spectrum would stall an iteration.
     """
 
     last: int
@@ -45,6 +46,7 @@ class Search:
     target: complex | None
     accuracy: float
     shift: complex | None = None
+    factorises: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,7 +73,7 @@ def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> 
     """They reach clearly past number `last`. `start` holds the last level's vectors, if they fit. Collective."""
     if discrete.statement.indefinite_mass:
         return _positive(discrete, search)
-    iterative = iterates(discrete.statement, discrete.degree, discrete.numbering.size)
+    iterative = not search.factorises and iterates(discrete.statement, discrete.degree, discrete.numbering.size)
     if iterative and discrete.degree > 1:
         lower = replace(discrete, degree=1)
         given = None if start is None else lower.numbering.taken_from(discrete.numbering, start)

@@ -12,7 +12,7 @@ _MESH = {2: 500, 3: 900}  # bytes a cell: DOLFINx's topology, the numberings and
 _FILL = {2: 16, 4: 45}  # by the problem's order: a solid's factors have so many times N^(4/3) entries
 
 
-def footprint(statement: Statement, cells: float, degree: int, modes: int) -> float:
+def footprint(statement: Statement, cells: float, degree: int, modes: int, factorises: bool) -> float:
     """Bytes, on all ranks together."""
     dimension, plate = statement.domain.topology.dim, statement.order == 4
     richer, scalar = richer_degree(degree, dimension, statement.order), PETSc.ScalarType().nbytes
@@ -20,13 +20,15 @@ def footprint(statement: Statement, cells: float, degree: int, modes: int) -> fl
     functions = comb(richer + dimension, dimension)
     blocks = 8 * (max(10 * unknowns, 2 * unknowns + 4 * rich_unknowns) * modes + 6 * 4 * rich_unknowns)
     stored = 8 * cells * functions**2 * (not plate and comb(richer - 1, dimension) > 2)
-    factorised = 1 if iterates(statement, degree, unknowns) else degree
-    if iterates(statement, 1, cells / factorial(dimension)):
+    factorised = 1 if not factorises and iterates(statement, degree, unknowns) else degree
+    if not factorises and iterates(statement, 1, cells / factorial(dimension)):
         return _MESH[dimension] * cells + blocks + stored
     inner = 0 if plate else comb(factorised - 1, dimension)
     outer = cells * (factorised**dimension / factorial(dimension) - inner)
     fill = (
         _FILL[statement.order] * outer ** (4 / 3) if dimension == 3 else (25 if plate else 6) * outer * log2(outer + 2)
     )
+    if factorises and dimension == 3:  # a skin is nearly a surface
+        fill = min(fill, 40 * outer * log2(outer + 2))
     entries = cells * (comb(factorised + dimension, dimension) - inner) ** 2 * (dimension + 1 if plate else 1)
     return _MESH[dimension] * cells + 1.3 * scalar * fill + max(blocks + stored, (16 + scalar) * entries)

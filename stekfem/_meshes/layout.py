@@ -23,6 +23,8 @@ from stekfem._meshes.refinement import longest_edges, refine_edges
 from stekfem._meshes.simplices import EDGE_ENDS
 
 POINTS, EDGES, BOUNDARY = range(3)  # what layers thin towards, in the order in which they are cut
+SHARP = 1.4  # the α of an edge of 129°, whose modes under a strong reaction lie a tenth below those of a face
+_POINTED = 0.3  # the solid angle by which a corner must be sharper than its edges to count as one
 _ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
 _WIDEST = np.radians(75)  # at a singular point; a wider cell's far side comes too close to it
 
@@ -63,6 +65,7 @@ class Layout:
         skin: For each owned cell, the same for layers along the boundary, and so at all its corners and edges too.
         thinnest: For each kind, the least size that round-off allows.
         ratio: Of the thickness of a layer to that of the next one out.
+        faces: Without it, the skin lies only at the corners and sharp edges of a solid.
     """
 
     base: Domain
@@ -70,6 +73,7 @@ class Layout:
     skin: np.ndarray
     thinnest: np.ndarray
     ratio: float
+    faces: bool = True
 
     def halved(self, edges: np.ndarray) -> tuple["Layout", Ancestry]:
         base, ancestry = refine_edges(self.base, edges)
@@ -148,7 +152,7 @@ def _hinge_ends(domain: Domain) -> np.ndarray:
 
 def _kinds(layout: Layout) -> list[int]:
     own = singular_kind(layout.base)
-    return [*range(own + 1), BOUNDARY] if _any(layout.base, layout.skin) else [own]
+    return [*range(own + 1), *[BOUNDARY] * bool(layout.faces)] if _any(layout.base, layout.skin) else [own]
 
 
 def _any(domain: Domain, values: np.ndarray) -> bool:
@@ -176,8 +180,10 @@ def _strengths(domain: Domain, kind: int) -> np.ndarray:
     numbers, edge_map = cell_entities(domain, 1)[cells, hinges], domain.topology.index_map(1)
     ends = domain.topology.connectivity(1, 0).array.reshape(-1, 2)
     edges = shared_max(edge_map, numbers, strengths)[: edge_map.size_local]
-    meeting = shared_sum(vertex_map, np.bincount(ends[: len(edges)][edges > 0].ravel(), minlength=len(along)))
-    return 1.0 * (meeting > 2)
+    # By Gauss and Bonnet, the turns at its edges are what the solid angle at a vertex lacks of a half space.
+    at_ends, turns = ends[: len(edges)][edges > 0], np.pi * (1 - edges[edges > 0])
+    lacking = shared_sum(vertex_map, np.bincount(at_ends.ravel(), np.repeat(turns.clip(min=0), 2), len(along)))
+    return 1.0 * (lacking > 2 * shared_max(vertex_map, at_ends, turns.clip(min=0)[:, None]) + _POINTED)
 
 
 def strongest(domain: Domain) -> np.ndarray:
@@ -197,6 +203,9 @@ def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
     near = np.flatnonzero(possible[vertices[: len(layout.skin)]].any(axis=1))
     sizes = shared_max(vertex_map, vertices[near], diameters(domain)[near, None]) * possible
     wanted = shared_max(vertex_map, vertices[near], layout.skin[near, None])
+    if kind == EDGES and not layout.faces:
+        cells, hinges = np.nonzero(exponents_of(domain) > SHARP)
+        wanted *= shared_max(vertex_map, vertices[cells[:, None], EDGE_ENDS[3][hinges]], np.ones(1))
     if kind == singular_kind(domain):
         cells, hinges = np.nonzero(layout.fineness)
         ends = vertices[cells[:, None], _hinge_ends(domain)[hinges]]

@@ -5,9 +5,18 @@ from mpi4py import MPI
 import numpy as np
 from dolfinx import mesh as meshes
 
-from stekfem._meshes.ancestry import Ancestry
-from stekfem._meshes.distribution import partitioner
-from stekfem._meshes.domain import Domain, bounding_box, cell_entities, cell_vertices, owned_cells, total_cells
+from stekfem._meshes.ancestry import Ancestry, Origins
+from stekfem._meshes.distribution import create, partitioner
+from stekfem._meshes.domain import (
+    Domain,
+    bounding_box,
+    cell_entities,
+    cell_nodes,
+    cell_vertices,
+    global_numbers,
+    owned_cells,
+    total_cells,
+)
 from stekfem._meshes.offspring import is_unbalanced, offspring
 from stekfem._meshes.simplices import EDGE_ENDS
 from stekfem._meshes.splitting import split
@@ -16,14 +25,17 @@ from stekfem._meshes.splitting import split
 def refine_uniformly(domain: Domain) -> tuple[Domain, Ancestry]:
     """Split each triangle into four similar ones, or each tetrahedron into eight. Collective."""
     dimension = domain.topology.dim
-    # DOLFINx's own gives a plane geometry a third coordinate, which the forms on a curved mesh would inherit.
-    if dimension == 2 and (domain.outline.refiner == "arrays" or domain.outline.shape is not None):
+    if dimension == 2 and domain.outline.refiner == "arrays":
         return _descendant(domain, *offspring(domain, split(domain, cell_entities(domain, 1).ravel(), similar=True)))
     for entities in range(1, dimension):
         domain.topology.create_entities(entities)
-    child = meshes.uniform_refine(domain, partitioner(domain.comm))
+    child = meshes.uniform_refine(domain, partitioner(domain.comm) if dimension == 3 else None)
     # The children of a cell are made one after another.
     parents = np.repeat(np.arange(owned_cells(domain)), 2**dimension)
+    if dimension == 2:  # it has given the plane a third coordinate, so the mesh is made again
+        comm, owned, nodes = domain.outline.comm, owned_cells(child), child.geometry.index_map()
+        parents = Origins(comm, child, parents, owned_cells(domain)).row[:owned]
+        child = create(comm, global_numbers(nodes)[cell_nodes(child)[:owned]], child.geometry.x[: nodes.size_local, :2])
     return _descendant(domain, child, Ancestry(domain.outline.comm, domain, child, parents))
 
 

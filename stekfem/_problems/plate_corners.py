@@ -37,7 +37,7 @@ def isotropic_exponent(angle: np.ndarray, first: np.ndarray, second: np.ndarray)
     """Exact between two simply supported edges, where it tends to 0 as the angle tends to π; otherwise a fit."""
     ratio = np.pi / angle
     supported = np.where(ratio > 1, ratio - 1, np.minimum(1 - ratio, 2 * ratio - 1).clip(min=0))
-    supported = np.where(ratio < 0.501, 0.5, supported).clip(min=1e-4)
+    supported = np.where(ratio < 0.501, 0.5, supported).clip(min=1e-9)
     alike = np.where(first == SUPPORTED, supported, np.maximum(ratio**1.5, 0.5))
     return np.where(first == second, alike, ratio / 2)
 

@@ -26,9 +26,10 @@ from stekfem._meshes.domain import (
     diameters,
     on_boundary,
     owned_cells,
+    shared_max,
     total_cells,
 )
-from stekfem._meshes.layout import Layout, exponents_of, strongest
+from stekfem._meshes.layout import SHARP, Layout, exponents_of, strongest
 from stekfem._meshes.refinement import halvings_left, longest_edges
 from stekfem._spaces.space import Element
 from stekfem._statements.statement import Statement
@@ -65,12 +66,14 @@ class Foresight:
     """Attributes:
     rough: The position, among the domain's coefficients, of `Misfit.rough`, if that is not zero.
     has_jumps: Whether the leading coefficient jumps between cells.
+    has_skin: Whether the modes live in layers that are thinner than the cells.
     """
 
     layout: Layout
     degree: int
     rough: int | None
     has_jumps: bool
+    has_skin: bool
 
 
 def work(dimension: int, order: int, degree: int) -> float:
@@ -107,6 +110,7 @@ def foresee(
     layout = replace(layout, base=base.carrying(exponents=exponents))
 
     own = scales(discrete, count, 0 if target is None else target.real)
+    layout = replace(layout, faces=_modes_along_edges(statement, layout, own) < 4 * (count + 2))
     candidates = _beyond_rings(layout, own, accuracy, statement.order, range(degrees.start - lost, degrees.stop - lost))
     degree = min(
         reversed(candidates),
@@ -115,7 +119,18 @@ def foresee(
     layout, phase = _with_waves(_with_layers(layout, own, accuracy, degree, statement.order), own, accuracy, degree)
     if phase:  # halving overshoots, which may save a degree
         degree = next((lower for lower in candidates if _phase(own, accuracy, lower) >= phase), degree)
-    return Foresight(layout, degree + lost, rough, junctions is not None)
+    thin = (
+        layout.skin
+        * diameters(layout.base)[: len(layout.skin)]
+        * on_boundary(layout.base)[: len(layout.skin)].any(axis=1)
+    )
+    return Foresight(
+        layout,
+        degree + lost,
+        rough,
+        junctions is not None,
+        layout.base.comm.allreduce(thin.max(initial=0), MPI.MAX) > 2,
+    )
 
 
 def _thinnest(statement: Statement) -> np.ndarray:
@@ -225,7 +240,36 @@ def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int, orde
     )
     fineness[cells, hinges] = lively / degree**2 * np.exp((np.log(excess.clip(min=1e-30)) / (2 * alpha)).clip(max=80))
     # With a strong reaction the modes live within √(D/c) of the boundary, and the lowest as near to its corners.
-    return replace(layout, fineness=fineness, skin=own.decays / _phase(own, accuracy, degree))
+    skin = own.decays / _phase(own, accuracy, degree)
+    return replace(layout, fineness=fineness if layout.faces else 0 * fineness, skin=skin)
+
+
+def _modes_along_edges(statement: Statement, layout: Layout, own: Scales) -> float:
+    """How many modes of a solid with a strong reaction lie along its sharp edges, a tenth below any of its faces.
+
+    An edge of angle θ holds those with λ = √(c + k²) sin(θ/2), for each wavenumber k along it.
+    """
+    base, comm, weighed = layout.base, layout.base.comm, own.shares > 0
+    if (
+        own.dimension == 2
+        or statement.order == 4
+        or len(statement.conditions) > 1
+        or not comm.allreduce(own.decays.sum())
+    ):
+        return 0
+    extremes = np.column_stack([own.decays, own.frequencies])[weighed]
+    least, most = (
+        comm.allreduce(f(extremes, axis=0, initial=x), g)
+        for f, x, g in ((np.min, np.inf, np.minimum), (np.max, 0, np.maximum))
+    )
+    if np.any(most > 1.02 * least):
+        return 0
+    edges, edge_map = cell_entities(base, 1), base.topology.index_map(1)
+    exponents = shared_max(edge_map, edges, exponents_of(base))[: edge_map.size_local]
+    sharp = np.flatnonzero(exponents > SHARP).astype(np.int32)
+    wavenumbers = least[0] * np.sqrt(((0.9 / np.sin(np.pi / 2 / exponents[sharp])) ** 2 - 1).clip(min=0))
+    base.topology.create_connectivity(1, 3)
+    return comm.allreduce(base.h(1, sharp) @ wavenumbers / np.pi)
 
 
 def _with_waves(layout: Layout, own: Scales, accuracy: float, degree: int) -> tuple[Layout, float]:

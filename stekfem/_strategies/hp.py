@@ -89,6 +89,7 @@ class Hp:
         self._require_room(total_cells(statement.domain), degrees[0])
         with self._watch("refine"):
             self._foresight = foresee(statement, search.last, search.target, accuracy, self._tolerance, degrees)
+            self._search = replace(search, factorises=self._foresight.has_skin)
             stage = self._stage(self._foresight.layout.graded(), self._foresight.degree)
             while (available := stage.discrete.available_eigenvalues()) < 2 * search.count + 2:
                 if available == 0 and total_cells(stage.graded.domain) > 5000:
@@ -106,7 +107,7 @@ class Hp:
         return Stage(graded, Discrete.of(self._statement, graded.domain, element))
 
     def _require_room(self, cells: float, degree: int) -> None:
-        needed = footprint(self._statement, cells, degree, self._search.count)
+        needed = footprint(self._statement, cells, degree, self._search.count, self._search.factorises)
         self._memory.require(needed, f"{cells:,.0f} cells of degree {degree}")
 
     def solve(self, stage: Stage) -> Solved:

@@ -59,7 +59,8 @@ def test_both_refiners_make_the_same_cells(name, size, tolerated, monkeypatch):
         assert all_cells(current) == all_cells(upstream)
         assert np.allclose([measures(current), measures(upstream)], expected, rtol=1e-12, atol=1e-25)
     if name == "l_shape":  # in 3D both refine uniformly by DOLFINx
-        assert all_cells(refine_uniformly(current)[0]) == all_cells(refine_uniformly(upstream)[0])
+        assert all_cells(refine_uniformly(current)[0]) == all_cells(finer := refine_uniformly(upstream)[0])
+        assert finer.geometry.dim == 2
 
 
 @pytest.mark.parametrize("name", ["slit", "fichera"])
