@@ -48,6 +48,11 @@ class Search:
     shift: complex | None = None
     factorises: bool = False
 
+    @property
+    def most(self) -> int:
+        """Modes to carry. In a dense spectrum no cluster ends, so more would only cost time."""
+        return max(2 * self.last + (6 if self.factorises else 40), self.count)
+
 
 @dataclass(frozen=True)
 class Eigenpairs:
@@ -103,9 +108,9 @@ def _positive(discrete: Discrete, search: Search) -> Eigenpairs:
     accuracy = np.clip(_ALGEBRAIC_SHARE * search.accuracy, 1e-13, 1e-8)  # a loose one would let a mode slip past
     while True:
         values, vectors = positive_eigenpairs(pencil, count, accuracy, partial(discrete.stiffness.times, exact=True))
-        if _enough(values, search) or count >= (most := min(positive_eigenvalues(pencil), 2 * search.last + 40)):
+        if _enough(values, search) or count >= (most := min(positive_eigenvalues(pencil), search.most)):
             break
-        count = min(count + 2 + count // 2, most)
+        count = min(2 * count, most)
     del pencil
     return Eigenpairs(values, np.ascontiguousarray(vectors), 0.0, Assembled(Shifted(discrete, 0.0)))
 
@@ -157,7 +162,7 @@ def _enough(values: np.ndarray, search: Search) -> int | None:
     beyond = np.flatnonzero(keys - keys[search.last - 1] > gap)
     if len(beyond):
         return max(search.count, beyond[0] + 1)
-    return len(values) if len(values) >= 2 * search.last + 40 else None
+    return len(values) if len(values) >= search.most else None
 
 
 def _random(discrete: Discrete, rows: int, given: np.ndarray | None, count: int) -> np.ndarray:
@@ -193,10 +198,10 @@ def _factorised(
         values, block, settled = lanczos(
             comm, solve, mass, block, shifted.shift, search.target, accuracies, _MOST_LANCZOS_STEPS
         )
-        kept = _enough(values[: 2 * search.last + 40], search)
+        kept = _enough(values[: search.most], search)
         if kept or dense or not settled:
             break
-        count = min(count + 2 + count // 2, 2 * search.last + 40)
+        count = min(2 * count, search.most)
     loads = np.zeros((discrete.numbering.owned, len(values[:kept])), block.dtype)
     loads[support] = mass(block[:, :kept]) * (values[:kept] - shifted.shift)
     found = Eigenpairs(values[:kept], shifted.solve(inverse, loads), shifted.shift, inverse)
@@ -237,4 +242,4 @@ def _iterated(
         found = _improved(discrete, search, shifted, inverse, linear, block)
         if kept := _enough(found.values, search):
             return replace(found, values=found.values[:kept], vectors=found.vectors[:, :kept])
-        start, count = found.vectors, min(count + 2 + count // 2, 2 * search.last + 40)
+        start, count = found.vectors, min(2 * count, search.most)

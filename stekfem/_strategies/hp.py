@@ -30,6 +30,7 @@ _FIRST_ACCURACY = {(2, 2): 1e-11, (2, 4): 1e-10, (3, 2): 1e-3, (3, 4): 1e-2}  # 
 _WITHOUT_TOLERANCE = 1e-3
 _LEAST_EXPONENT = 1e-5  # the estimate is divided by α, and would be noise below this
 _ZERO_BAR = 1e-10  # near a resonance an eigenvalue is small but not zero, and in the plane it is cheap to find out
+_IDLE = 0.3  # of the error; a plan aims at less than half the tolerance
 _VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy at the corner, by a factor of up to 2
 
 
@@ -78,6 +79,7 @@ class Hp:
         self._tolerance = settings.tol or _WITHOUT_TOLERANCE
         target = None if settings.target is None else statement.sign * settings.target
         self._search = Search(settings.last, settings.last + 2 + settings.last // 16, target, self._tolerance)
+        self._earlier = 0, np.inf  # the last level's degree and worst error
         self.progress = Progress(settings, 2 * self._highest / self._dimension, planned=True)
 
     def first_stage(self) -> Stage:
@@ -153,13 +155,15 @@ class Hp:
         return replace(assessment, errors=errors, floors=np.sum(list(parts.values()), axis=0), obstacle=obstacle)
 
     def mark(self, solution: Solved, assessment: Assessment) -> Marks:
-        step = plan(solution.graded, assessment, solution.goal, solution.degree, self._highest, self._statement.order)
+        degree, worst = solution.degree, solution.goal.worst(assessment.values, assessment.errors)
+        # If the last plan kept the degree and gained little, bisection is not what these modes need.
+        idle = degree == self._earlier[0] and worst > _IDLE * self._earlier[1]
+        self._earlier, allowed = (degree, worst), range(min(degree + idle, self._highest), self._highest + 1)
+        step = plan(solution.graded, assessment, solution.goal, degree, allowed, self._statement.order)
         if step.growth == 1 and step.degree == solution.degree:
             raise Breakdown("round-off in the coordinates allows no smaller cells")
         if self._settings.tol is None:
-            self._search = replace(
-                self._search, accuracy=0.02 * solution.goal.worst(assessment.values, assessment.errors)
-            )
+            self._search = replace(self._search, accuracy=0.02 * worst)
         return step, solution.graded, solution.discrete.numbering, assessment.modes.vectors
 
     def refine(self, marks: Marks) -> Stage:

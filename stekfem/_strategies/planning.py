@@ -52,8 +52,8 @@ def allowances(assessment: Assessment, goal: Goal) -> np.ndarray:
     return np.where(allowed > 1.1 * floors, allowed - floors, floors)[assessment.assessed]
 
 
-def plan(graded: Graded, assessment: Assessment, goal: Goal, degree: int, highest: int, order: int) -> Step:
-    """Collective."""
+def plan(graded: Graded, assessment: Assessment, goal: Goal, degree: int, allowed: range, order: int) -> Step:
+    """From a level of this degree to one of the `allowed`. Collective."""
     layout, comm, dimension = graded.layout, graded.domain.comm, graded.domain.topology.dim
     indicators, lost = assessment.indicators / allowances(assessment, goal), order // 2 - 1
     # Tips that can take no more layers are part of the floors.
@@ -70,8 +70,8 @@ def plan(graded: Graded, assessment: Assessment, goal: Goal, degree: int, highes
 
     smooth = comm.allreduce((assessment.indicators * ~sure[:, None]).sum(axis=0))
     rate = _rate(assessment, goal, smooth, degree - lost, _SLOWEST_RATE[dimension, order])
-    degrees = range(degree, min(degree + _MOST_DEGREES[dimension], highest) + 1)
-    new, counts, added = _degree_and_bisections(graded, indicators * ~sure[:, None], rate, degrees, order)
+    degrees = allowed[: _MOST_DEGREES[dimension] + 1]
+    new, counts, added = _degree_and_bisections(graded, indicators * ~sure[:, None], rate, degree, degrees, order)
 
     alpha, ratio = exponents[tips], layout.ratio
     at_tips = indicators[tips] * ((degree - lost) / (new - lost)) ** (4 * alpha.clip(max=1))[:, None]
@@ -85,7 +85,7 @@ def plan(graded: Graded, assessment: Assessment, goal: Goal, degree: int, highes
 
 
 def _degree_and_bisections(
-    graded: Graded, indicators: np.ndarray, rate: float, degrees: range, order: int
+    graded: Graded, indicators: np.ndarray, rate: float, degree: int, degrees: range, order: int
 ) -> tuple[int, np.ndarray, float]:
     """The cheapest way to the smooth error's share. Also returns the share by which the cells will grow."""
     base, comm, dimension = graded.layout.base, graded.domain.comm, graded.domain.topology.dim
@@ -93,18 +93,21 @@ def _degree_and_bisections(
         np.column_stack([indicators, graded.cut, graded.cut * graded.exponents, np.ones(len(indicators))])
     )
     indicators, (tips, exponents, pieces) = summed[:, :-3], summed[:, -3:].T
-    limits = (dimension * halvings_left(base, diameters(base)[: owned_cells(base)])).clip(max=_MOST_BISECTIONS)
+    sizes = diameters(base)[: owned_cells(base)]
+    limits = (dimension * halvings_left(base, sizes)).clip(max=_MOST_BISECTIONS)
     present = comm.allreduce(indicators.sum(axis=0)).max()
     for relaxed in 4.0 ** np.arange(30):
         options = []
         for new in degrees:
             scaled, cost = (
-                rate ** (new - degrees[0]) / relaxed,
-                work(dimension, order, new) / work(dimension, order, degrees[0]),
+                rate ** (new - degree) / relaxed,
+                work(dimension, order, new) / work(dimension, order, degree),
             )
             # Halving h gains 4^p at best. Round a singularity it leaves layers of the same shape, and gains only 4^α.
             power = 0.8 * (new + 1 - order // 2)
             gains = 2 / dimension * np.where(tips > 0, (power + exponents / tips.clip(min=1)) / 2, power)
+            # A mode in a skin is no better off until the cells are as small as it is.
+            gains = np.where(graded.layout.skin * sizes > 2, np.minimum(gains, 1.0 if dimension == 2 else 0.3), gains)
             counts, left = equidistribute(comm, scaled * indicators, gains, limits, _SMOOTH_SHARE)
             added = comm.allreduce((np.where(tips > 0, _LAYERED_GROWTH, 2.0) ** counts - 1) @ pieces) / total_cells(
                 graded.domain

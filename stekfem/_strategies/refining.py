@@ -109,7 +109,9 @@ class Grading:
     def plan(self, domain: Domain, assessment: Assessment, goal: Goal) -> Plan:
         if domain is not self._graded.domain:  # the first mesh had too few unknowns
             self._graded = plain_layout(self._statement, domain).graded()
-        step = plan(self._graded, assessment, goal, self._degree, self._degree, self._statement.order)
+        step = plan(
+            self._graded, assessment, goal, self._degree, range(self._degree, self._degree + 1), self._statement.order
+        )
 
         def apply() -> tuple[Domain, None]:
             self._graded = step.graded()
