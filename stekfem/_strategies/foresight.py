@@ -104,7 +104,7 @@ def foresee(
     accuracy, lost = min(accuracy, _LOOSEST), statement.order // 2 - 1  # a plate converges as one degree less would
     layout, discrete, rough = _resolving(statement, plain_layout(statement, statement.domain), min(tolerance, _LOOSEST))
     base, exponents = layout.base, exponents_of(layout.base)
-    junctions = junction_exponents(discrete) if _has_materials(discrete) else None
+    junctions = junction_exponents(discrete) if _has_given_coefficients(statement) else None
     if junctions is not None:
         exponents = np.where((junctions > 0) & ((exponents == 0) | (junctions < exponents)), junctions, exponents)
     layout = replace(layout, base=base.carrying(exponents=exponents))
@@ -143,13 +143,9 @@ def _thinnest(statement: Statement) -> np.ndarray:
     )
 
 
-def _has_materials(discrete: Discrete) -> bool:
-    return (
-        discrete.varies
-        or bool(discrete.cells.domain.data.coefficients)
-        or len(discrete.integrals[0]) > 1
-        and discrete.statement.sampled
-    )
+def _has_given_coefficients(statement: Statement) -> bool:
+    """Whether the user gave one that varies. A problem's own, such as a radius, are smooth."""
+    return statement.sampled or bool(statement.domain.data.coefficients)
 
 
 def _resolving(statement: Statement, layout: Layout, tolerance: float) -> tuple[Layout, Discrete, int | None]:
@@ -160,7 +156,7 @@ def _resolving(statement: Statement, layout: Layout, tolerance: float) -> tuple[
     shares, rough = np.zeros(len(fresh)), np.zeros((len(fresh), 2, 2, 3))
     while True:
         discrete = Discrete.of(statement, layout.base, Element(statement.families[-1], 6))
-        if not discrete.varies:
+        if not (_has_given_coefficients(statement) and discrete.varies):
             return layout, discrete, None
         found = misfit(discrete, degree, fresh)
         shares[fresh], rough[fresh] = found.shares[fresh], found.rough[fresh]

@@ -19,7 +19,7 @@ _MOST_BISECTIONS = 6  # in one step; the models do not reach further
 _MOST_DEGREES = {2: 5, 3: 3}  # likewise
 _MOST_COST = 100  # likewise, over that of the last level
 _CONFORMITY = {2: 1.0, 3: 5.0}  # cells that a lone bisection adds to its neighbours
-_LAYERED_GROWTH = 1.55  # of a layered cell's pieces by a bisection, since one half may need no layers
+_LAYERED_GROWTH = 1.7  # of a layered cell's pieces by a bisection, since one half may need no layers
 _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about this power
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
 
@@ -105,7 +105,7 @@ def _degree_and_bisections(
             )
             # Halving h gains 4^p at best. Round a singularity it leaves layers of the same shape, and gains only 4^α.
             power = 0.8 * (new + 1 - order // 2)
-            gains = 2 / dimension * np.where(tips > 0, (power + exponents / tips.clip(min=1)) / 2, power)
+            gains = 2 / dimension * np.where(tips > 0, 0.3 * power + 0.7 * exponents / tips.clip(min=1), power)
             # A mode in a skin is no better off until the cells are as small as it is.
             gains = np.where(graded.layout.skin * sizes > 2, np.minimum(gains, 1.0 if dimension == 2 else 0.3), gains)
             counts, left = equidistribute(comm, scaled * indicators, gains, limits, _SMOOTH_SHARE)
