@@ -68,7 +68,7 @@ for k, axes in zip(demo.size((1, 2), BEST_KNOWN, BEST_KNOWN), figure.subplots(1,
     rows.append({"k": k, "λ√area": value, "error": f"{error:.0e}", "best known": BEST_KNOWN[k], "solves": solves})
     outline = radius(a, orders, ANGLES) * np.exp(1j * ANGLES)
     axes.fill(outline.real, outline.imag, facecolor="lightsteelblue", edgecolor="black")
-    axes.set(aspect="equal", title=f"k = {k}: {value:.5f}", xticks=[], yticks=[], frame_on=False)
+    axes.set(aspect="equal", adjustable="datalim", title=f"k = {k}: {value:.5f}", xticks=[], yticks=[])
 demo.table("optimal shapes", rows)
 if FIRST_RANK:
     figure.savefig(demo.folder / "shapes.png")

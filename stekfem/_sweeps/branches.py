@@ -38,7 +38,8 @@ class Follower:
     def __init__(self) -> None:
         self._shapes: np.ndarray | None = None
         self._clusters = self._tracks = np.zeros(0, int)
-        self._tracks_begun = 0
+        self._tracks_begun = self._points = 0
+        self._last_shown: dict[int, int] = {}
         self._numbers: dict[int, int] = {}
 
     def follow(self, shapes: np.ndarray, clusters: np.ndarray, wanted: np.ndarray) -> list[int]:
@@ -55,6 +56,8 @@ class Follower:
         tracks[fresh] = self._tracks_begun + np.arange(fresh.sum())
         self._tracks_begun += int(fresh.sum())
         self._shapes, self._clusters, self._tracks = shapes, clusters, tracks
+        self._points += 1
+        self._last_shown |= dict.fromkeys(tracks[wanted].tolist(), self._points)
         return [self._numbers.setdefault(track, len(self._numbers)) for track in tracks[wanted].tolist()]
 
     def _match(
@@ -67,8 +70,9 @@ class Follower:
         overlaps = _nearest_orthonormal(old[:common]).conj().T @ _nearest_orthonormal(shapes[:common])
         # The basis within a cluster is arbitrary, so only the projection on the whole of it counts.
         shares = np.abs(overlaps) ** 2 @ (clusters[:, None] == clusters)
-        # Where the count cuts a cluster, its wanted places go to the branches that are already shown.
-        shown = np.isin(self._tracks, list(self._numbers))[:, None] & np.isin(np.arange(len(clusters)), wanted)
+        # Where the count cuts a cluster, its wanted places go to the branches that were shown last.
+        recency = np.array([self._last_shown.get(track, 0) for track in self._tracks.tolist()]) / self._points
+        shown = recency[:, None] * np.isin(np.arange(len(clusters)), wanted)
         before, after = linear_sum_assignment(shares + 1e-6 * shown, maximize=True)
         kept = ((self._clusters[:, None] == self._clusters) @ shares)[before, after] > _LEAST_OVERLAP
         before, after = before[kept], after[kept]

@@ -122,12 +122,16 @@ class Walk:
         try:
             posed = self._pose(self._values[position])
         except Exception as error:  # the user's own function may raise anything
-            self._finish(position, self._failed(position, error))
+            self._outcomes[position] = self._failed(position, error)
+            if self._comm != MPI.COMM_NULL:  # or else the fault may lie in the options, and is told once at the end
+                self._finish(position, self._outcomes[position])
             return None
         if self._comm == MPI.COMM_NULL:
             comm = posed[0].domain.outline.comm  # it ends with its mesh
             self._comm = MPI.COMM_SELF if comm.size == 1 else comm.Dup()
             self._folder = None if self._output is None else Folder(self._output, self._comm)
+            for earlier in range(position):
+                self._finish(earlier, self._outcomes[earlier])
         return posed
 
     def _resumed(self, position: int, identity: Identity | None) -> bool:
@@ -180,7 +184,7 @@ class Walk:
 
     def _finish(self, position: int, outcome: Outcome, note: str | None = None) -> None:
         self._outcomes[position] = outcome
-        if (self._comm if self._comm != MPI.COMM_NULL else MPI.COMM_WORLD).rank == 0:
+        if self._comm.rank == 0:
             record: Mapping = outcome.record
             note = outcome.remark or note or f"{record['dofs']:,} unknowns, {record['seconds']:.2f} s"
             level = logging.WARNING if record["stopped"] == "failed" else logging.INFO

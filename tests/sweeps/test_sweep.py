@@ -6,6 +6,7 @@ import logging
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.special as special
 from checks import COMM, domain
 
@@ -13,6 +14,7 @@ from stekfem import InputError, Plate, Scattering, Sloshing, Steklov, domains, s
 from stekfem._meshes.gathering import gathered
 from stekfem._meshes.summary import summarise
 from stekfem._statements.statement import statement_of
+from stekfem._sweeps.branches import Follower
 
 
 def rectangle(width):
@@ -42,6 +44,16 @@ def test_scattering_keeps_each_angular_order():
     assert swept.parameter == "wavenumber"
     np.testing.assert_allclose(swept.branches[:3, :3], (-k * special.jvp(m, k) / special.jv(m, k))[:3], rtol=1e-8)
     np.testing.assert_allclose(swept.branches[-1, 1:3], -1.7 * special.jvp(1, 1.7) / special.jv(1, 1.7), rtol=1e-8)
+
+
+def test_a_cut_cluster_keeps_showing_the_same_branch():
+    follower, modes, wanted = Follower(), np.eye(4), np.arange(2)
+    assert follower.follow(modes, np.array([0, 0, 2, 3]), wanted) == [0, 1]
+    mixed = modes[:, [2, 0, 1, 3]] @ scipy.linalg.block_diag(1, [[0.6, 0.8], [-0.8, 0.6]], 1)
+    shown = [
+        follower.follow(mixed[:, order], np.array([0, 1, 1, 3]), wanted) for order in ([0, 1, 2, 3], [0, 2, 1, 3]) * 2
+    ]
+    assert shown[0][0] == 2 and shown == shown[:1] * 4
 
 
 def test_a_tank_at_several_levels(shared_path):
