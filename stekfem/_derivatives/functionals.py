@@ -135,12 +135,12 @@ def of_shape(solved: Solved, degree: int) -> Functional:
 def _interpolation_doubt(
     sizes: np.ndarray, rows: np.ndarray, dimension: int, degree: int, directions: np.ndarray
 ) -> np.ndarray:
-    """From what two degrees less leave at each node. The weights there are all but zero where V has no effect."""
+    """From what a lower degree leaves at each node. The weights there are all but zero where V has no effect."""
     if degree < 3:
         return np.zeros(len(directions))
     shares = (sizes / np.bincount(rows.ravel(), minlength=len(sizes)))[rows]
     weighty = shares.sum(axis=1) > _NEGLIGIBLE * sizes.sum() / max(len(rows), 1)
-    nodes, lower = basis.nodes(dimension, degree), max(degree - 2, 2)
+    nodes, lower = basis.nodes(dimension, degree), max(degree - (4 - dimension), 2)
     rest = basis.tabulate(degree, nodes)[0] @ basis.beyond(dimension, degree, lower)
     tails = directions[:, :, rows[weighty]].reshape(-1, len(nodes)) @ (rest @ basis.interpolation(dimension, degree)).T
     squares = (tails**2).reshape(len(directions), dimension, -1).sum(axis=1)
