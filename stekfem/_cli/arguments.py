@@ -146,8 +146,9 @@ def parse(words: list[str]) -> dict:
         "sweep",
         help="follow eigenvalues as a number of the problem varies",
         usage="stekfem sweep PROBLEM DOMAIN --vary NAME=START:STOP:COUNT [options]",
-        **style | {"epilog": _SWEEP_EPILOG},
+        **style,
     )
+    sweep.epilog = _SWEEP_EPILOG
     inspect = commands.add_parser(
         "inspect",
         help="show how a domain is read, and solve nothing",
