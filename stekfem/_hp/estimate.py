@@ -19,6 +19,7 @@ from stekfem._hp.inverses import Assembled, Shifted, TwoLevel, conjugate_gradien
 from stekfem._statements.system import Modes
 
 _MARGIN = 1.4  # covers what the iteration leaves and the spread of the rates; `make trust` checks it
+_DEAR_PLATE = 8  # a plate needs this degree only for its layers, and a richer one raises the penalty
 _QUADRATURE_SHARE = 0.5  # the values are those of the richer rule and geometry, which are closer than the difference
 _MOST_STEPS = 60  # by then a factorisation is cheaper, up to so many unknowns:
 _FACTORISABLE = {2: 300_000, 3: 30_000}
@@ -29,7 +30,7 @@ _FEWEST_AT_ONCE = 4  # columns; with fewer, making the element matrices takes mo
 
 def richer_degree(degree: int, dimension: int, order: int) -> int:
     """By symmetry one more degree may add little on a few large cells. In 3D and on fine meshes they are many."""
-    return degree + (2 if dimension == 2 and degree >= 2 + order // 2 else 1)
+    return degree + (2 if dimension == 2 and 2 + order // 2 <= degree and (order == 2 or degree < _DEAR_PLATE) else 1)
 
 
 def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, exponents: np.ndarray) -> Assessment:

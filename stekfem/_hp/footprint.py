@@ -9,7 +9,7 @@ from stekfem._hp.estimate import richer_degree
 from stekfem._statements.statement import Statement
 
 _MESH = {2: 500, 3: 900}  # bytes a cell: DOLFINx's topology, the numberings and the weights
-_FILL = {2: 16, 4: 45}  # by the problem's order: a solid's factors have so many times N^(4/3) entries
+_FILL = {2: 16, 4: 90}  # by the problem's order: a solid's factors have so many times N^(4/3) entries
 
 
 def footprint(statement: Statement, cells: float, degree: int, modes: int, factorises: bool) -> float:

@@ -23,6 +23,7 @@ class Shifted:
 
     def __init__(self, discrete: Discrete, shift: complex) -> None:
         self.whole, self.shift = discrete.stiffness.plus(-shift, discrete.mass), shift
+        self.couples_cells = discrete.couples_cells
         self.outer: Operator | Condensed = self.whole
         if discrete.numbering.counts[-1] >= _LEAST_CONDENSED and not discrete.couples_cells:
             self.outer = Condensed(self.whole)
@@ -56,8 +57,9 @@ class Assembled:
     def __init__(self, shifted: Shifted, exact: bool = True) -> None:
         self.numbering = shifted.outer.numbering
         matrix = assembled(shifted.outer)
-        # Fronts are small once the cells are condensed, so LDLᵀ is as fast as LU, in half the memory.
-        self._solver = Factor(matrix, pc_type="cholesky") if exact else AlgebraicCycle(matrix)
+        # Fronts are small unless facets couple whole cells, so LDLᵀ is as fast as LU, in half the memory.
+        kind = "lu" if matrix.solid and shifted.couples_cells else "cholesky"
+        self._solver = Factor(matrix, pc_type=kind) if exact else AlgebraicCycle(matrix)
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
         return np.ascontiguousarray(self._solver.solve(loads))

@@ -112,9 +112,10 @@ def foresee(
     own = scales(discrete, count, 0 if target is None else target.real)
     layout = replace(layout, faces=_modes_along_edges(statement, layout, own) < 4 * (count + 2))
     candidates = _beyond_rings(layout, own, accuracy, statement.order, range(degrees.start - lost, degrees.stop - lost))
+    many = 1 - 0.3 * min(count / 60, 1)  # with many modes the cost is nearly that of their unknowns
     degree = min(
         reversed(candidates),
-        key=lambda p: work(own.dimension, statement.order, p + lost) * _cells(layout, own, accuracy, p),
+        key=lambda p: work(own.dimension, statement.order, p + lost) ** many * _cells(layout, own, accuracy, p),
     )
     layout, phase = _with_waves(_with_layers(layout, own, accuracy, degree, statement.order), own, accuracy, degree)
     if phase:  # halving overshoots, which may save a degree
@@ -208,7 +209,7 @@ def _beyond_rings(layout: Layout, own: Scales, accuracy: float, order: int, degr
     exponents = strongest(base)
     lively = np.maximum(_frequencies(own, comm), own.decays)
     constant, rate = _RINGS[dimension, order]
-    singular = amplitudes(exponents) * (lively * sizes / 2).clip(max=1) ** (2 * exponents)
+    singular = (np.sin(np.pi * exponents) / np.pi) ** 2 * (lively * sizes / 2).clip(max=1) ** (2 * exponents)
     # In a solid, the many cells along an edge share its error.
     rings = constant * comm.allreduce(singular.max(initial=0), MPI.MAX)
     if comm.allreduce((own.decays * sizes * (own.shares > 0)).max(initial=0), MPI.MAX) > 4:

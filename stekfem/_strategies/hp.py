@@ -14,7 +14,7 @@ from stekfem._hp.discrete import Discrete
 from stekfem._hp.eigenpairs import Eigenpairs, Search, eigenpairs
 from stekfem._hp.estimate import assess, richer_degree
 from stekfem._hp.footprint import footprint
-from stekfem._hp.kinks import kink_errors
+from stekfem._hp.kinks import kink_errors, penalised
 from stekfem._hp.numbering import Numbering
 from stekfem._hp.roughness import rough_errors
 from stekfem._meshes.domain import Domain, owned_cells, total_cells
@@ -131,6 +131,8 @@ class Hp:
         exponents = np.where(graded.exponents > 0, graded.exponents, regular).clip(max=regular)
         if self._statement.order == 2:
             exponents /= 2 - exponents.clip(max=_VERY_SINGULAR) / _VERY_SINGULAR
+        else:
+            exponents = penalised(solution.domain, exponents)
         assessment = assess(
             solution.discrete, solution.found, solution.goal.target, exponents.clip(min=_LEAST_EXPONENT)
         )

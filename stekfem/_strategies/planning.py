@@ -16,10 +16,11 @@ _TIP_SHARE = 0.15
 _SMOOTH_SHARE = 0.55
 _RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
 _MOST_BISECTIONS = 6  # in one step; the models do not reach further
-_MOST_DEGREES = {2: 5, 3: 3}  # likewise
+_MOST_DEGREES = {2: 5, 3: 4}  # likewise
 _MOST_COST = 100  # likewise, over that of the last level
 _CONFORMITY = {2: 1.0, 3: 5.0}  # cells that a lone bisection adds to its neighbours
 _LAYERED_GROWTH = 1.7  # of a layered cell's pieces by a bisection, since one half may need no layers
+_LEAST_SPREAD = 0.4  # on a coarse solid, conformity carries any bisection to so large a share of the cells
 _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about this power
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
 
@@ -115,6 +116,7 @@ def _degree_and_bisections(
             added *= (
                 1 + _CONFORMITY[dimension] * (1 - comm.allreduce(np.count_nonzero(counts)) / total_cells(base)) ** 4
             )
+            added += _LEAST_SPREAD * (added > 0 and dimension == 3 and total_cells(base) < 1000)
             options.append(
                 (cost * (1 + added) ** _GROWTH_COST[dimension] * max(left / _SMOOTH_SHARE, 1), new, counts, added)
             )
