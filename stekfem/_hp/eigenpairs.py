@@ -22,6 +22,8 @@ from stekfem._statements.statement import Statement
 LARGEST_FACTORISED = {2: {1: 300_000, 2: 50_000, 3: 100_000}, 3: {1: 20_000, 2: 12_000, 3: 25_000, 4: 60_000}}
 _LARGEST_AT_HIGH_DEGREE = {2: 3_000_000, 3: 500_000}
 _ROUGH = 0.01  # the accuracy of a start
+UNEVENNESS = 30  # how many times the error of the carried modes another may have, where the mesh is poorer
+CLUSTER = 0.02  # the widest relative gap within one
 _DENSE = 10  # LAPACK is faster than Lanczos while b has fewer than so many unknowns for each mode
 _MOST_LANCZOS_STEPS = 40
 _MOST_LOBPCG_STEPS = 60  # what is then left of the algebraic error shows in the estimate
@@ -38,7 +40,8 @@ class Search:
     count: How many to find at least.
     accuracy: The relative error that the discretisation is expected to leave.
     shift: Below all eigenvalues, or near the target. None if none is known yet.
-    factorises: At any size, since thin cells and a dense spectrum would stall an iteration.
+    in_skin: Whether the modes live in thin layers. Such cells and so dense a spectrum would stall an iteration.
+    spare: How many to carry, beyond twice those asked for, to reach the end of a cluster.
     """
 
     last: int
@@ -46,12 +49,12 @@ class Search:
     target: complex | None
     accuracy: float
     shift: complex | None = None
-    factorises: bool = False
+    in_skin: bool = False
+    spare: int = 40
 
     @property
     def most(self) -> int:
-        """Modes to carry. In a dense spectrum no cluster ends, so more would only cost time."""
-        return max(2 * self.last + (6 if self.factorises else 40), self.count)
+        return max(2 * self.last + self.spare, self.count)
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,7 @@ def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> 
     """They reach clearly past number `last`. `start` holds the last level's vectors, if they fit. Collective."""
     if discrete.statement.indefinite_mass:
         return _positive(discrete, search)
-    iterative = not search.factorises and iterates(discrete.statement, discrete.degree, discrete.numbering.size)
+    iterative = not search.in_skin and iterates(discrete.statement, discrete.degree, discrete.numbering.size)
     if iterative and discrete.degree > 1:
         lower = replace(discrete, degree=1)
         given = None if start is None else lower.numbering.taken_from(discrete.numbering, start)
@@ -158,7 +161,10 @@ def _better_shift(found: Eigenpairs, search: Search, settled: bool) -> complex |
 def _enough(values: np.ndarray, search: Search) -> int | None:
     """How many of these values reach past the cluster of number `last`; None if all are too few."""
     keys = ordering_keys(values, search.target)
-    gap = np.clip(30 * search.accuracy, 1e-5, 0.02) * np.abs(keys[search.last - 1]) + 1e-5 * np.abs(values).max()
+    gap = (
+        np.clip(UNEVENNESS * search.accuracy + search.in_skin, 1e-5, CLUSTER) * np.abs(keys[search.last - 1])
+        + 1e-5 * np.abs(values).max()
+    )
     beyond = np.flatnonzero(keys - keys[search.last - 1] > gap)
     if len(beyond):
         return max(search.count, beyond[0] + 1)

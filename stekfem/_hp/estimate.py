@@ -14,7 +14,7 @@ from stekfem._errors import Breakdown
 from stekfem._estimates.assessment import ROUND_OFF, Assessment, first_nonzero, matching, saturation
 from stekfem._hp import basis
 from stekfem._hp.discrete import Discrete
-from stekfem._hp.eigenpairs import Eigenpairs
+from stekfem._hp.eigenpairs import CLUSTER, UNEVENNESS, Eigenpairs
 from stekfem._hp.inverses import Assembled, Shifted, TwoLevel, conjugate_gradients
 from stekfem._statements.system import Modes
 
@@ -65,6 +65,9 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
         own = np.maximum(own, underrated * (energies + (factors - 1) * absolute))
     roots = np.sqrt(factors * underrated)
     errors = np.maximum(own, comm.bcast(_moves(values, roots[:, None] * couplings * roots)))
+
+    if target is None:
+        errors = np.maximum(errors, _displacements(values, own))
 
     inconsistency = np.zeros(len(values))
     if not discrete.integrates_exactly:
@@ -125,6 +128,17 @@ def _corrections(rich: Discrete, found: Eigenpairs, residuals: np.ndarray, negli
     for columns in np.array_split(np.arange(count), max(round(count / at_once), 1)):
         corrections[:, columns] = shifted.solve(solve, np.ascontiguousarray(residuals[:, columns]))
     return corrections
+
+
+def _displacements(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """How far modes that are not carried could push down those in a cluster that runs past the last one.
+
+    In a dense spectrum the carried modes are those that the mesh serves best. Others, with larger errors, may truly lie
+    anywhere above the bottom of the cluster.
+    """
+    reach = min(UNEVENNESS * np.median(errors[len(errors) // 2 :]), CLUSTER * abs(values[-1]))
+    bottoms = np.minimum.accumulate((values - errors)[::-1])[::-1][np.searchsorted(values, values - reach)]
+    return (values - bottoms) * (values > values[-1] - reach)
 
 
 def _moves(values: np.ndarray, couplings: np.ndarray) -> np.ndarray:

@@ -112,6 +112,8 @@ def foresee(
     own = scales(discrete, count, 0 if target is None else target.real)
     layout = replace(layout, faces=_modes_along_edges(statement, layout, own) < 4 * (count + 2))
     candidates = _beyond_rings(layout, own, accuracy, statement.order, range(degrees.start - lost, degrees.stop - lost))
+    if total_cells(base) > total_cells(statement.domain):  # a coefficient varies too fast for linear elements
+        candidates = [degree for degree in candidates if degree > 1] or candidates
     many = 1 - 0.3 * min(count / 60, 1)  # with many modes the cost is nearly that of their unknowns
     degree = min(
         reversed(candidates),

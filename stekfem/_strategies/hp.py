@@ -31,6 +31,7 @@ _WITHOUT_TOLERANCE = 1e-3
 _LEAST_EXPONENT = 1e-5  # the estimate is divided by α, and would be noise below this
 _ZERO_BAR = 1e-10  # near a resonance an eigenvalue is small but not zero, and in the plane it is cheap to find out
 _IDLE = 0.3  # of the error; a plan aims at less than half the tolerance
+_FEW_CELLS = 50
 _VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy at the corner, by a factor of up to 2
 
 
@@ -91,7 +92,9 @@ class Hp:
         self._require_room(total_cells(statement.domain), degrees[0])
         with self._watch("refine"):
             self._foresight = foresee(statement, search.last, search.target, accuracy, self._tolerance, degrees)
-            self._search = replace(search, factorises=self._foresight.has_skin)
+            self._search = replace(search, in_skin=self._foresight.has_skin)
+            if self._search.in_skin and self._dimension == 3:  # no cluster ends there, and each mode is dear
+                self._search = replace(self._search, spare=6)
             stage = self._stage(self._foresight.layout.graded(), self._foresight.degree)
             while (available := stage.discrete.available_eigenvalues()) < 2 * search.count + 2:
                 if available == 0 and total_cells(stage.graded.domain) > 5000:
@@ -109,7 +112,7 @@ class Hp:
         return Stage(graded, Discrete.of(self._statement, graded.domain, element))
 
     def _require_room(self, cells: float, degree: int) -> None:
-        needed = footprint(self._statement, cells, degree, self._search.count, self._search.factorises)
+        needed = footprint(self._statement, cells, degree, self._search.count, self._search.in_skin)
         self._memory.require(needed, f"{cells:,.0f} cells of degree {degree}")
 
     def solve(self, stage: Stage) -> Solved:
@@ -126,8 +129,11 @@ class Hp:
 
     def estimate(self, solution: Solved) -> Assessment:
         graded, comm = solution.graded, solution.discrete.cells.comm
-        # Where materials meet in a vertex of a solid, the error may fall as slowly as at a crack.
-        regular = 0.5 if self._foresight.has_jumps and self._dimension == 3 else 1.0
+        # Where materials meet in a vertex of a solid, the error may fall as slowly as at a crack. On few cells one more
+        # degree may, by symmetry, remove as little.
+        steps = richer_degree(solution.degree, self._dimension, self._statement.order) - solution.degree
+        few = steps == 1 and total_cells(solution.domain) < _FEW_CELLS
+        regular = 0.5 if self._foresight.has_jumps and self._dimension == 3 or few else 1.0
         exponents = np.where(graded.exponents > 0, graded.exponents, regular).clip(max=regular)
         if self._statement.order == 2:
             exponents /= 2 - exponents.clip(max=_VERY_SINGULAR) / _VERY_SINGULAR

@@ -108,7 +108,7 @@ def _degree_and_bisections(
             power = 0.8 * (new + 1 - order // 2)
             gains = 2 / dimension * np.where(tips > 0, 0.3 * power + 0.7 * exponents / tips.clip(min=1), power)
             # A mode in a skin is no better off until the cells are as small as it is.
-            gains = np.where(graded.layout.skin * sizes > 2, np.minimum(gains, 1.0 if dimension == 2 else 0.3), gains)
+            gains = np.where(graded.layout.skin * sizes > 2, np.minimum(gains, 0.3), gains)
             counts, left = equidistribute(comm, scaled * indicators, gains, limits, _SMOOTH_SHARE)
             added = comm.allreduce((np.where(tips > 0, _LAYERED_GROWTH, 2.0) ** counts - 1) @ pieces) / total_cells(
                 graded.domain

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.optimize import brentq
 
-_EXACT = {"xtol": 1e-300, "rtol": 1e-15, "maxiter": 500}
+_EXACT = {"xtol": 1e-30, "rtol": 1e-15, "maxiter": 500}
 
 
 def _interval(length, ends, number, value):
