@@ -23,9 +23,8 @@ def _interval(length, ends, number, value):
             slope = root * np.tanh(root * length) ** (-1 if odd else 1)
             return np.arctan(value) - np.arctan(slope) - number * np.pi
         # Prüfer's angle, which grows with ν
-        phase = root * length - odd * np.pi / 2
-        turns = np.round(phase / np.pi)
-        return np.arctan(value) + np.arctan(root * np.tan(phase - turns * np.pi)) + (turns - number) * np.pi
+        turns, tangent = np.floor(root * length / np.pi + (not odd) / 2), np.tan(root * length)
+        return np.arctan(value) + np.arctan(-root / tangent if odd else root * tangent) + (turns - number) * np.pi
 
     return brentq(defect, -((2 * value + 2 / length) ** 2), ((number + 1.1) * np.pi / length) ** 2, **_EXACT)
 
