@@ -108,7 +108,7 @@ def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = N
         shape = shape if scale == 1 else partial(_scaled, scale, shape)
     for message in facts["warnings"]:
         warnings.warn(message, InputWarning, stacklevel=3)
-    return Domain(mesh, data, Outline(mesh.comm, shape=shape, owner=mesh, **facts))
+    return Domain(mesh, data, Outline(mesh.comm, shape=shape, owner=mesh, scale=scale, **facts))
 
 
 def check_mesh(mesh: object) -> meshes.Mesh:

@@ -73,7 +73,8 @@ class Outline:
         regions: The values of `CellData.regions` that make up each tag.
         boundaries: The values of `CellData.parts` that make up each tag.
         shape: For a curved domain, the map from the values of `CellData.shape` to true points.
-        unit: Of the coordinates, if a file stated one.
+        unit: Of the coordinates in a file, if it stated one.
+        scale: What they were multiplied by.
         precision: How far rounding in a file may have moved them.
         warnings: What was doubtful about that file.
         refiner: "dolfinx" or "arrays".
@@ -85,6 +86,7 @@ class Outline:
     shape: Callable[[np.ndarray], np.ndarray] | None = None
     owner: object = None
     unit: str | None = None
+    scale: float = 1.0
     precision: float = 0.0
     warnings: tuple[str, ...] = ()
     refiner: str = "dolfinx"

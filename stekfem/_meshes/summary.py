@@ -17,6 +17,7 @@ class Summary:
     measure: The area or volume.
     parts: The measure of each tag of facets, inner ones included.
     unit: Of length, if the file states one.
+    scale: What the file's coordinates were multiplied by.
     conditions: The measure of the boundary that each condition in use got, if there is a problem.
     inner_conditions: Likewise of the inner facets.
     """
@@ -29,6 +30,7 @@ class Summary:
     parts: dict[str, float]
     regions: dict[str, float]
     unit: str | None
+    scale: float
     warnings: tuple[str, ...]
     conditions: dict[str, float] | None
     inner_conditions: dict[str, float] | None
@@ -63,6 +65,7 @@ def summarise(domain: Domain, condition_names: Sequence[str] = ()) -> Summary:
         parts=by_tag(outline.boundaries, labels[chosen], areas),
         regions={} if data.regions is None else by_tag(outline.regions, data.regions[:owned], volumes),
         unit=outline.unit,
+        scale=outline.scale,
         warnings=tuple(outline.warnings),
         conditions=by_condition(outer[chosen], 0),
         inner_conditions=by_condition(~outer[chosen], INNER),

@@ -7,7 +7,9 @@ from stekfem._meshes.summary import Summary
 
 
 def _size(summary: Summary, value: float, power: int) -> str:
-    return f"{value:.6g}" + (f" {summary.unit}{' ²³'[power - 1].strip()}" if summary.unit else "")
+    return f"{value:.6g}" + (
+        f" {summary.unit}{' ²³'[power - 1].strip()}" if summary.unit and summary.scale == 1 else ""
+    )
 
 
 def as_data(summary: Summary) -> dict[str, object]:

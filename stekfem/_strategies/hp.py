@@ -17,8 +17,8 @@ from stekfem._hp.footprint import footprint
 from stekfem._hp.kinks import kink_errors, penalised
 from stekfem._hp.numbering import Numbering
 from stekfem._hp.roughness import rough_errors
-from stekfem._meshes.domain import Domain, owned_cells, total_cells
-from stekfem._meshes.layout import Graded
+from stekfem._meshes.domain import Domain, cell_entities, owned_cells, total_cells
+from stekfem._meshes.layout import Graded, exponents_of
 from stekfem._spaces.eigenfunctions import Eigenfunctions
 from stekfem._spaces.space import Element
 from stekfem._statements.statement import Statement
@@ -32,6 +32,7 @@ _LEAST_EXPONENT = 1e-5  # the estimate is divided by α, and would be noise belo
 _ZERO_BAR = 1e-10  # near a resonance an eigenvalue is small but not zero, and in the plane it is cheap to find out
 _IDLE = 0.3  # of the error; a plan aims at less than half the tolerance
 _FEW_CELLS = 50
+_CUSP = 1e5  # α = π / angle; the tangents of curved sides are good to far less
 _VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy at the corner, by a factor of up to 2
 
 
@@ -152,6 +153,11 @@ class Hp:
         if self._statement.order == 4:
             kinks = kink_errors(solution.discrete, assessment.modes.vectors)
             errors, parts["singularity"] = errors + kinks, parts["singularity"] + kinks
+        if _has_open_cusp(solution.discrete):  # the spectrum is continuous from a point that no mesh shows
+            errors, parts["singularity"] = (
+                errors + np.abs(assessment.values),
+                parts["singularity"] + np.abs(assessment.values),
+            )
         if self._foresight.rough is not None:
             rough = solution.domain.data.coefficients[self._foresight.rough]
             parts["coefficient"] = rough_errors(solution.discrete, rough, assessment.values, assessment.modes.vectors)
@@ -181,3 +187,12 @@ class Hp:
             return self._stage(step.graded(), step.degree)
         stage = self._stage(graded, step.degree)
         return replace(stage, start=stage.discrete.numbering.taken_from(numbering, vectors))
+
+
+def _has_open_cusp(discrete: Discrete) -> bool:
+    """Whether two curved sides meet at no angle where u is free and b weighs the boundary. Collective."""
+    domain = discrete.cells.domain
+    if domain.topology.dim == 3 or domain.outline.shape is None or discrete.weighs_cells:
+        return False
+    tips = cell_entities(domain, 0)[exponents_of(domain) > _CUSP]
+    return domain.comm.allreduce(int(discrete.cells.free[0][tips].sum())) > 0

@@ -154,3 +154,13 @@ def test_the_bar_holds_at_a_slight_kink(depth):
     plate = Plate(domains.polygon([(0, 0), (0.5, -depth), (1, 0), (1, 1), (0, 1)]), simply_supported="all")
     exact = 4 * np.pi**4 - (4 * np.pi**4 - 389.581620) * depth / 1e-4
     assert_falls_short(solve(plate, count=1, tol=1e-7), [exact], "singularity")
+
+
+def test_a_cusp_never_converges():
+    """The spectrum is continuous from 1/16."""
+    with pytest.warns(UserWarning, match="cusp"):
+        mesh = domains.outline(
+            [domains.line((0, 0), (1, 0)), domains.line((1, 0), (1, 1)), domains.arc((0, 0), (1, 1), centre=(0, 1))]
+        )
+    result = solve(Steklov(mesh, reaction=0), count=3, tol=1e-3)
+    assert result.stopped == "singularity" and np.all(result.eigenvalues - result.errors < 1 / 16)
