@@ -31,12 +31,15 @@ class Progress:
         """
         self._settings, self._rate, self._planned = settings, rate, planned
         self._rows: list[tuple[int, float]] = []
+        self._modes = self._comparable = 0  # the modes carried, and the first row with so many
 
     def record(self, assessment: Assessment, goal: Goal, dofs: int) -> str | None:
         """The reason to stop on this mesh, if there is one."""
         settings = self._settings
         values, errors = assessment.values, assessment.errors
         worst = goal.worst(values, errors)
+        if len(values) > self._modes:
+            self._modes, self._comparable = len(values), len(self._rows)
         self._rows.append((dofs, worst))
         if assessment.lost:
             return "lost-index"
@@ -68,8 +71,13 @@ class Progress:
         since = len(self._rows) - 1 - best
         if self._planned:
             patience = 3 if best_error < 0.1 else 6  # unresolved modes may change places for a while
-            earlier = [worst for _, worst in self._rows[:-patience]]
-            return bool(earlier) and best_error > 0.8 * min(earlier) or error > 100 * best_error and best_error < 1e-4
+            earlier = [worst for _, worst in self._rows[self._comparable : -patience]]
+            return (
+                bool(earlier)
+                and min(worst for _, worst in self._rows[-patience:]) > 0.8 * min(earlier)
+                or error > 100 * best_error
+                and best_error < 1e-4
+            )
         return since >= 3 and dofs > 4 * best_dofs and best_error < 0.01
 
     def growth_needed(self) -> float:

@@ -20,6 +20,8 @@ from stekfem._statements.system import Modes
 
 _MARGIN = 1.4  # covers what the iteration leaves and the spread of the rates; `make trust` checks it
 _DEAR_PLATE = 8  # a plate needs this degree only for its layers, and a richer one raises the penalty
+_REGULAR = {1: 0.6, 2: 0.15}  # by the degrees added: the power of the saturation that is measured in layers
+_UNSETTLED = 0.15  # of a correction's energy: at most what the iteration left out on the test problems
 _QUADRATURE_SHARE = 0.5  # the values are those of the richer rule and geometry, which are closer than the difference
 _MOST_STEPS = 60  # by then a factorisation is cheaper, up to so many unknowns:
 _FACTORISABLE = {2: 300_000, 3: 30_000}
@@ -57,15 +59,18 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
     # What the lower degree holds of a correction is pollution from elsewhere, and no guide to refinement.
     shares = rich.stiffness.energies(corrections, basis.beyond(dimension, rich.degree, discrete.degree))
     shares /= total(comm, shares.sum(axis=0)).clip(min=1e-300)
-    shares *= _MARGIN * saturation(discrete.degree, rich.degree, exponents)[:, None]
+    saturations = saturation(discrete.degree, rich.degree, exponents)
+    # Away from singularities the error falls much faster than the bar allows for.
+    likely = np.where(exponents < 1, saturations, saturations ** _REGULAR[rich.degree - discrete.degree])
+    expected = total(comm, likely @ shares).clip(min=1)
+    shares *= _MARGIN * saturations[:, None]
     factors = total(comm, shares.sum(axis=0)).clip(min=_MARGIN)
     own = factors * underrated * energies
     if target is not None:  # complex errors may cancel in the correction, though not in what it misses
         absolute = total(comm, rich.stiffness.energies(corrections).sum(axis=0))
-        own = np.maximum(own, underrated * (energies + (factors - 1) * absolute))
-    roots = np.sqrt(factors * underrated)
-    errors = np.maximum(own, comm.bcast(_moves(values, roots[:, None] * couplings * roots)))
-
+        own = np.maximum(own, underrated * (energies + (_MARGIN * (expected - 1) + _UNSETTLED) * absolute))
+    roots = np.sqrt(expected * underrated)
+    errors = np.maximum(own, _MARGIN * comm.bcast(_moves(values, roots[:, None] * couplings * roots)))
     if target is None:
         errors = np.maximum(errors, _displacements(values, own))
 

@@ -74,11 +74,11 @@ def test_the_estimate_factorises_nothing(factorised):
     assert len(factorised) == len(result.history) and max(factorised) < result.dofs
 
 
-@pytest.mark.parametrize(("tol", "degree"), [(2e-2, 1), (1e-4, 2)])
+@pytest.mark.parametrize(("tol", "degree"), [(1e-2, 1), (1e-4, 2)])
 def test_a_fine_mesh_gets_a_low_degree(tol, degree):
-    result = solve(Steklov(domain("square", 1 / 48)), tol=tol)
+    result = solve(Steklov(domain("square", 1 / 64)), tol=tol)
     assert_meets(result, STEKLOV["square", 1], tol, ACCURACY, sharp=True)
-    assert result.settings["degree"] == degree and result.history[-1].cells == 2 * 48**2
+    assert result.settings["degree"] == degree and result.history[-1].cells == 2 * 64**2
 
 
 @pytest.mark.parametrize(
@@ -95,9 +95,9 @@ def test_a_large_mesh_needs_no_factorisation_and_keeps_both_copies(name, size, r
 
 
 def test_a_job_that_cannot_fit_is_refused_with_what_it_needs(monkeypatch):
-    monkeypatch.setattr(resources.Memory, "_room", lambda self: 3e7 / COMM.size)
-    with pytest.raises(RuntimeError, match=r"need about 0.\d+ GB of memory, and 0.03 GB are free; use a looser"):
-        solve(Steklov(domain("cube", 1 / 12)), tol=1e-3)
+    monkeypatch.setattr(resources.Memory, "_room", lambda self: 5e7 / COMM.size)
+    with pytest.raises(RuntimeError, match=r"need about 0.\d+ GB of memory, and 0.05 GB are free; use a looser"):
+        solve(Steklov(domain("cube", 1 / 20)), tol=1e-3)
     result = solve(Steklov(domain("fichera")), tol=1e-7)
     assert result.stopped == "memory" and np.all(np.abs(result.eigenvalues - FICHERA) < result.errors)
 

@@ -29,10 +29,10 @@ def test_an_error_on_one_rank_ends_all():
     script = """if True:
         import sys
         from stekfem import __main__, solve
-        from stekfem._strategies import refining
+        from stekfem._strategies import foresight
         from mpi4py import MPI
         if MPI.COMM_WORLD.rank == 1:
-            refining.diameters = lambda _: 1 / 0
+            foresight.diameters = lambda _: 1 / 0
         sys.exit(__main__.main("solve steklov l-shape".split()))"""
     run = python("-c", script, ranks=2)
     assert run.returncode != 0 and "ZeroDivisionError" in run.stderr

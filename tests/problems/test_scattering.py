@@ -107,7 +107,7 @@ def test_only_the_richer_flux_is_asymptotically_exact(case, index):
 @pytest.mark.parametrize("smoother", ["cg", "jacobi", "ssor"])
 @pytest.mark.slow
 def test_cascadic_is_as_accurate_as_direct(smoother):
-    options = {"count": 5, "estimator": "residual", "max_dofs": 6000}
+    options = {"count": 5, "estimator": "residual", "max_dofs": 12_000}
     direct = solve(example(EXAMPLES[1], 1 / 8), method="direct", **options)
     cascadic = solve(example(EXAMPLES[1], 1 / 8), method="cascadic", smoother=smoother, **options)
     exact = SCATTERING[EXAMPLES[1]][:5]

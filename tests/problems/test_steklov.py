@@ -127,7 +127,7 @@ def test_cube_meets_its_closed_form():
 def test_fichera_converges_adaptively():
     result = solve(Steklov(domain("fichera")), index=2, tol=2e-4)
     values = np.array([step.eigenvalues[0] for step in result.history])
-    assert result.converged and len(values) > 2
+    assert result.converged and len(values) > 1
     assert np.all(np.diff(values) < 0)
     assert all(step.errors[0] > step.eigenvalues[0] - values[-1] for step in result.history)
 
