@@ -16,7 +16,10 @@ def geometry(name: str):
     if name in POLYGONS:
         outline, z = geom2d.SplineGeometry(), np.array(POLYGONS[name]) @ [1, 1j]
         turns = np.angle((np.roll(z, -1) - z) / (z - np.roll(z, 1)))
-        corners = [outline.AppendPoint(p.real, p.imag, hpref=int(turn < 0)) for p, turn in zip(z, turns, strict=True)]
+        corners = [
+            outline.AppendPoint(p.real, p.imag, hpref=int(abs(turn - np.pi / 2) > 1e-9 and turn < 2))
+            for p, turn in zip(z, turns, strict=True)
+        ]
         for i, corner in enumerate(corners):
             outline.Append(["line", corners[i - 1], corner])
         return outline

@@ -115,7 +115,7 @@ class Memory:
 
 def _trim_heap() -> None:
     """glibc keeps freed blocks, which adds a tenth to the peak. Getting them anew takes time, so small runs do not."""
-    if _resident() > 1.2e9 and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+    if _resident() > 3e8 and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
 

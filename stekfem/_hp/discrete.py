@@ -59,6 +59,10 @@ class Discrete:
     def assemble(self) -> tuple[Operator, Operator]:
         return self.stiffness, self.mass
 
+    def release_stiffness(self) -> None:
+        """Give its memory back. It is made again if it is needed."""
+        vars(self).pop("stiffness", None)
+
     def operator(self, integrals: list[Integral], dtype: np.dtype) -> Operator:
         terms = on_all_ranks(self.cells.comm, partial(terms_of, integrals, self.geometry, self.degree, dtype))
         return Operator(terms, self.numbering, dtype)

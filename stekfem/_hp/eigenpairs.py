@@ -211,9 +211,10 @@ def _factorised(
     loads = np.zeros((discrete.numbering.owned, len(values[:kept])), block.dtype)
     loads[support] = mass(block[:, :kept]) * (values[:kept] - shifted.shift)
     found = Eigenpairs(values[:kept], shifted.solve(inverse, loads), shifted.shift, inverse)
-    if discrete.statement.order == 2 or search.target is not None:
+    statement = discrete.statement
+    if statement.order == 2 or statement.conditions <= set(statement.fixed):
         return found, settled
-    # On tiny cells the rounding of a plate's matrix is large, so the factors serve only to precondition.
+    # On tiny cells at a free edge the rounding of a plate's matrix is large, so the factors serve only to precondition.
     return _improved(discrete, search, shifted, inverse, inverse, found.vectors), settled
 
 

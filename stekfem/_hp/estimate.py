@@ -39,6 +39,8 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
     """`exponents` has α of each owned cell's strongest singularity. Collective."""
     comm, statement, dimension = discrete.cells.comm, discrete.statement, discrete.cells.dimension
     rich = replace(discrete, degree=richer_degree(discrete.degree, dimension, statement.order))
+    if discrete.integrates_exactly and statement.semidefinite:
+        discrete.release_stiffness()
     values, vectors, residuals, sizes = _polished(discrete, rich, found.vectors, target)
     unit = 0 if statement.definite else first_nonzero(values, EPSILON * np.abs(values).max())
     floors = ROUND_OFF[statement.order] * np.maximum(sizes, unit)
@@ -130,8 +132,9 @@ def _corrections(rich: Discrete, found: Eigenpairs, residuals: np.ndarray, negli
 
     corrections, count = np.empty_like(residuals), residuals.shape[1]
     at_once = max(_ENTRIES_AT_ONCE * rich.cells.comm.size // shifted.outer.numbering.size, _FEWEST_AT_ONCE)
-    for columns in np.array_split(np.arange(count), max(round(count / at_once), 1)):
-        corrections[:, columns] = shifted.solve(solve, np.ascontiguousarray(residuals[:, columns]))
+    for part in np.array_split(np.arange(count), max(round(count / at_once), 1)):
+        columns = slice(part[0], part[-1] + 1)
+        corrections[:, columns] = shifted.solve(solve, residuals[:, columns])
     return corrections
 
 

@@ -106,7 +106,7 @@ def conjugate_gradients(
 
     Products have no conjugate, so a complex symmetric operator will do. Energies below `negligible` need not settle.
     """
-    comm, residuals = operator.numbering.comm, loads.astype(np.result_type(operator.dtype, loads))
+    comm, residuals = operator.numbering.comm, loads.astype(np.result_type(operator.dtype, loads), "C")
     directions, solutions, gains = inverse(residuals), np.zeros_like(residuals), []
     products = column_products(comm, residuals, directions)
     for step in range(1, most_steps + 1):

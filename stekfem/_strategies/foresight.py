@@ -48,6 +48,7 @@ _RINGS = {(2, 2): (0.5, 0.118), (2, 4): (4.0, 0.14), (3, 2): (0.6, 0.21), (3, 4)
 _RATIOS = {(2, 2): 1 / 3, (2, 4): 0.38, (3, 2): 0.27, (3, 4): 0.27}
 _TIP_SHARE = 0.15  # of the accuracy; a layer costs far less than a degree
 _SHARE = 0.4  # for each of the other two
+_SLACK, _SLACK_FROM = 1.2, 10  # from this degree on, the largest cell may exceed its ξh so far, as most lie below
 _LOOSEST = 1e-2  # modes that are resolved any worse may come in the wrong order
 _MISFIT_SHARE = 0.03
 _MOST_CELLS_FOR_A_JUMP = {2: 4000, 3: 3000}  # more take seconds and gain one binary digit each time
@@ -121,7 +122,8 @@ def foresee(
     )
     layout, phase = _with_waves(_with_layers(layout, own, accuracy, degree, statement.order), own, accuracy, degree)
     if phase:  # halving overshoots, which may save a degree
-        degree = next((lower for lower in candidates if _phase(own, accuracy, lower) >= phase), degree)
+        slack = {lower: _SLACK if lower >= _SLACK_FROM else 1 for lower in candidates}
+        degree = next((lower for lower in candidates if slack[lower] * _phase(own, accuracy, lower) >= phase), degree)
     thin = (
         layout.skin
         * diameters(layout.base)[: len(layout.skin)]
