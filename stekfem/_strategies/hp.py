@@ -31,7 +31,7 @@ _WITHOUT_TOLERANCE = 1e-3
 _LEAST_EXPONENT = 1e-5  # the estimate is divided by α, and would be noise below this
 _ZERO_BAR = 1e-10  # near a resonance an eigenvalue is small but not zero, and in the plane it is cheap to find out
 _IDLE = 0.3  # of the error; a plan aims at less than half the tolerance
-_FEW_CELLS = 50
+_FEW_CELLS = 50  # on two triangles one more degree removed under half of a plate's error
 _CUSP = 1e5  # α = π / angle; the tangents of curved sides are good to far less
 _VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy at the corner, by a factor of up to 2
 
@@ -129,44 +129,37 @@ class Hp:
         return Solved(stage.graded, stage.discrete, found, goal)
 
     def estimate(self, solution: Solved) -> Assessment:
-        graded, comm = solution.graded, solution.discrete.cells.comm
-        # Where materials meet in a vertex of a solid, the error may fall as slowly as at a crack. On few cells one more
+        discrete, graded, goal = solution.discrete, solution.graded, solution.goal
+        assessment = assess(discrete, solution.found, goal.target, self._exponents(solution))
+        values, vectors = assessment.values, assessment.modes.vectors
+        # What no richer space shows. From a cusp the spectrum is continuous, and may begin anywhere.
+        singular = np.abs(values) * _has_open_cusp(discrete)
+        if self._statement.order == 4:
+            singular += kink_errors(discrete, vectors)
+        rough = np.zeros(len(values))
+        if self._foresight.rough is not None:
+            rough = rough_errors(discrete, solution.domain.data.coefficients[self._foresight.rough], values, vectors)
+        errors = assessment.errors + singular + rough
+
+        deepest = discrete.cells.comm.allreduce(assessment.indicators[graded.cut & (graded.room == 0)].sum(axis=0))
+        floors = {"round-off": assessment.floors, "singularity": deepest + singular, "coefficient": rough}
+        worst = np.argmax((errors - goal.clearances(values)) / goal.scales(values, errors))
+        obstacle = max(floors, key=lambda name: floors[name][worst])
+        return replace(assessment, errors=errors, floors=np.sum(list(floors.values()), axis=0), obstacle=obstacle)
+
+    def _exponents(self, solution: Solved) -> np.ndarray:
+        """For each owned cell, the α with which its error falls like p^(−4α)."""
+        # Where materials meet in a vertex of a solid, it may fall as slowly as at a crack. On few cells one more
         # degree may, by symmetry, remove as little.
         steps = richer_degree(solution.degree, self._dimension, self._statement.order) - solution.degree
         few = steps == 1 and total_cells(solution.domain) < _FEW_CELLS
         regular = 0.5 if self._foresight.has_jumps and self._dimension == 3 or few else 1.0
-        exponents = np.where(graded.exponents > 0, graded.exponents, regular).clip(max=regular)
+        exponents = np.where(solution.graded.exponents > 0, solution.graded.exponents, regular).clip(max=regular)
         if self._statement.order == 2:
             exponents /= 2 - exponents.clip(max=_VERY_SINGULAR) / _VERY_SINGULAR
         else:
             exponents = penalised(solution.domain, exponents)
-        assessment = assess(
-            solution.discrete, solution.found, solution.goal.target, exponents.clip(min=_LEAST_EXPONENT)
-        )
-
-        deepest = graded.cut & (graded.room == 0)
-        parts = {
-            "round-off": assessment.floors,
-            "singularity": comm.allreduce(assessment.indicators[deepest].sum(axis=0)),
-        }
-        errors = assessment.errors
-        if self._statement.order == 4:
-            kinks = kink_errors(solution.discrete, assessment.modes.vectors)
-            errors, parts["singularity"] = errors + kinks, parts["singularity"] + kinks
-        if _has_open_cusp(solution.discrete):  # the spectrum is continuous from a point that no mesh shows
-            errors, parts["singularity"] = (
-                errors + np.abs(assessment.values),
-                parts["singularity"] + np.abs(assessment.values),
-            )
-        if self._foresight.rough is not None:
-            rough = solution.domain.data.coefficients[self._foresight.rough]
-            parts["coefficient"] = rough_errors(solution.discrete, rough, assessment.values, assessment.modes.vectors)
-            errors = errors + parts["coefficient"]
-        worst = np.argmax(
-            (errors - solution.goal.clearances(assessment.values)) / solution.goal.scales(assessment.values, errors)
-        )
-        obstacle = max(parts, key=lambda name: parts[name][worst])
-        return replace(assessment, errors=errors, floors=np.sum(list(parts.values()), axis=0), obstacle=obstacle)
+        return exponents.clip(min=_LEAST_EXPONENT)
 
     def mark(self, solution: Solved, assessment: Assessment) -> Marks:
         degree, worst = solution.degree, solution.goal.worst(assessment.values, assessment.errors)

@@ -42,6 +42,7 @@ def test_the_flags_that_shape_the_domain(halves, capsys):
         "parts": {"_$\\wall$": 2, "1": 2},
         "regions": {"2": 2, "3": 2},
         "unit": None,
+        "scale": 2,
         "warnings": [],
     }
 
