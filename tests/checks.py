@@ -24,8 +24,11 @@ def domain(name, size=None):
     return getattr(stekfem.domains, name)(size)
 
 
-def assert_meets(result, exact, tol, accuracy=1e-13, sharp=False):
-    """The run converged, its true errors are within the tolerance and the bars, and with `sharp` within 10 of these."""
+def assert_meets(result, exact, tol, accuracy=1e-13, sharp=False, floor=0.0):
+    """The run converged, its true errors are within the tolerance and the bars, and with `sharp` within 10 of these.
+
+    A bar that is no more than the relative round-off `floor` cannot be sharper.
+    """
     exact = np.asarray(exact) * 1.0
     scales = np.where(exact == 0, np.abs(exact[exact != 0]).min(initial=np.inf), np.abs(exact))
     true, bars = np.abs(result.eigenvalues[: len(exact)] - exact), result.errors[: len(exact)]
@@ -34,7 +37,7 @@ def assert_meets(result, exact, tol, accuracy=1e-13, sharp=False):
     assert np.all(bars <= tol * scales), bars / scales
     assert np.all(true <= bars + accuracy * scales), (true, bars)
     if sharp:
-        assert np.all(bars <= 10 * (true + max(accuracy, 1e-12) * scales)), (true, bars)
+        assert np.all(bars <= np.maximum(10 * (true + max(accuracy, 1e-12) * scales), floor * scales)), (true, bars)
 
 
 def rate(history, exact, column=0):

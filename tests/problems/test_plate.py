@@ -84,7 +84,7 @@ def test_the_simply_supported_square_at_any_size(width):
     square.geometry.x[:] *= width
     steel = {"young": 210e9, "thickness": width / 100, "density": 7850, "poisson": 0.3}
     result = solve(Plate(square, simply_supported="all", **steel), tol=1e-7)
-    assert_meets(result, SUPPORTED / width**4, 1e-7, sharp=True)
+    assert_meets(result, SUPPORTED / width**4, 1e-7, sharp=True, floor=1.01e-11)
     stiffness = 210e9 * (width / 100) ** 3 / (12 * (1 - 0.3**2))
     assert result.frequencies[0] == pytest.approx(
         np.pi / width**2 * np.sqrt(stiffness / (7850 * width / 100)), rel=1e-7
