@@ -35,7 +35,7 @@ class Stopwatch:
         begun, counted = time.perf_counter(), sum(self._phases.values())
         yield
         release(self._comm)
-        _trim_heap()
+        trim_heap(above=1.2e9)
         if self._comm.allreduce(self.interrupted, MPI.LOR):
             raise KeyboardInterrupt
         self._phases[phase] += time.perf_counter() - begun - (sum(self._phases.values()) - counted)
@@ -113,9 +113,9 @@ class Memory:
             )
 
 
-def _trim_heap() -> None:
-    """glibc keeps freed blocks, which adds a tenth to the peak. Getting them anew takes time, so small runs do not."""
-    if _resident() > 3e8 and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+def trim_heap(above: float) -> None:
+    """glibc keeps freed blocks, which adds a tenth to the peak. Getting them anew takes time, so only above a size."""
+    if _resident() > above and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stekfem._control.resources import Memory, Stopwatch
+from stekfem._control.resources import Memory, Stopwatch, trim_heap
 from stekfem._control.settings import HIGHEST_DEGREE, Settings
 from stekfem._control.stopping import Progress
 from stekfem._errors import Breakdown, InputError
@@ -130,6 +130,7 @@ class Hp:
 
     def estimate(self, solution: Solved) -> Assessment:
         discrete, graded, goal = solution.discrete, solution.graded, solution.goal
+        trim_heap(above=3e8)  # the estimate sets the peak
         assessment = assess(discrete, solution.found, goal.target, self._exponents(solution))
         values, vectors = assessment.values, assessment.modes.vectors
         # What no richer space shows. From a cusp the spectrum is continuous, and may begin anywhere.
