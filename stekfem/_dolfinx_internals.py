@@ -31,6 +31,11 @@ def mesh_from_topology(
     return meshes.Mesh(cpp.mesh.Mesh_float64(comm, topology, geometry), ufl.Mesh(element))
 
 
+def set_original_cell_index(mesh: meshes.Mesh, numbers: np.ndarray) -> None:
+    """For cells that `create_mesh` got in another order than the user's. The public property is read-only."""
+    mesh.topology._cpp_object.original_cell_index = numbers
+
+
 def bound_form(form: ufl.Form, kernel: Any, module: Any, dtype: DTypeLike) -> fem.Form:
     """A kernel that is in memory, on a new mesh. The public `fem.form` would look for it on disk, rank after rank."""
     positions = [kernel.original_coefficient_positions[i] for i in range(kernel.num_coefficients)]

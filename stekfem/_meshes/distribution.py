@@ -14,6 +14,7 @@ from dolfinx import fem
 from dolfinx import mesh as meshes
 
 from stekfem._collective import on_first_rank
+from stekfem._dolfinx_internals import set_original_cell_index
 from stekfem._errors import InputError, InputWarning
 from stekfem._meshes.ancestry import Ancestry, Origins
 from stekfem._meshes.domain import (
@@ -37,6 +38,9 @@ type Shape = Callable[[np.ndarray], np.ndarray]
 # A curved mesh comes with a field of its true points, or of what a shape maps to them. This shape is pickled.
 type Made = MeshData | tuple[MeshData, CellField] | tuple[MeshData, CellField, Shape]
 
+_LEAST_DEALT = 20_000  # cells; fewer take DOLFINx under a tenth of a second
+_BITS = 16  # of a coordinate
+
 
 def partitioner(comm: MPI.Comm) -> Callable | None:
     """Balances the cells, and ghosts them across facets as `dS` integrals need."""
@@ -48,6 +52,25 @@ def create(comm: MPI.Comm, cells: np.ndarray, points: np.ndarray) -> meshes.Mesh
     dimension = points.shape[1]
     element = basix.ufl.element("Lagrange", cell_type(dimension), 1, shape=(dimension,))
     return meshes.create_mesh(comm, cells, element, points.astype(np.float64), partitioner(comm))
+
+
+def _dealt_out(comm: MPI.Comm, cells: np.ndarray, points: np.ndarray) -> meshes.Mesh:
+    """`create` for arrays on rank 0. With neighbours close in the list and a share on each rank, it scales."""
+    if comm.allreduce(len(cells)) < _LEAST_DEALT:
+        return create(comm, cells, points)
+    order = np.argsort(_z_order(points)[cells[:, 0]], kind="stable") if len(cells) else np.zeros(0, np.int64)
+    shares = np.array_split(cells.take(order, axis=0), comm.size)
+    mesh = create(comm, comm.scatter(shares) if comm.size > 1 else shares[0], points)
+    set_original_cell_index(mesh, Origins(comm, mesh, np.arange(len(order)), len(order)).fetch(order))
+    return mesh
+
+
+def _z_order(points: np.ndarray) -> np.ndarray:
+    """The place of each point on Morton's curve, which interleaves the bits of the coordinates."""
+    dimension, low = points.shape[1], points.min(axis=0)
+    whole = ((points - low) / (points - low).max() * (2**_BITS - 1)).astype(np.int64)
+    spread = sum((whole >> bit & 1) << dimension * bit for bit in range(_BITS))
+    return spread @ (1 << np.arange(dimension))
 
 
 def same_vertices(mesh: meshes.Mesh, given: np.ndarray) -> np.ndarray:
@@ -92,7 +115,7 @@ def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = N
     header = made and made[1]
     empty, facts, degree, own_shape = comm.bcast(header) if comm.size > 1 else header  # type: ignore[misc]
     columns = made[0] if made else empty
-    mesh = create(comm, columns["cells"], columns["points"])
+    mesh = _dealt_out(comm, columns["cells"], columns["points"])
 
     given = len(columns["cells"])
     origins = Origins(comm, mesh, np.arange(given), given)

@@ -38,9 +38,9 @@ def _determinants(rows: np.ndarray) -> np.ndarray:
 def orientations(points: np.ndarray, cells: np.ndarray, numbers: np.ndarray) -> np.ndarray:
     """The sign of each cell's volume. Refuses cells that are flat by their shape or to the coordinates' round-off."""
     dim = points.shape[1]
-    spans = points[cells[:, 1:]] - points[cells[:, :1]]
+    spans = points.take(cells[:, 1:], axis=0) - points.take(cells[:, :1], axis=0)
     volumes = _determinants(spans)
-    length = np.sqrt(np.einsum("ijk,ijk->ij", spans, spans).max(axis=1))
+    length = np.sqrt(np.einsum("ijk,ijk->ji", spans, spans, order="C").max(axis=0))
     least_height = FLAT * length + 2 * EPSILON * np.abs(points).max(axis=1)[cells[:, 0]]
     flat = np.flatnonzero(np.abs(volumes) <= least_height * length ** (dim - 1))
     if len(flat):

@@ -72,8 +72,13 @@ def _penetrate(first: np.ndarray, second: np.ndarray, depth: np.ndarray) -> np.n
     return left
 
 
+def _corners(mesh: MeshData, cells: np.ndarray) -> np.ndarray:
+    return mesh.points.take(mesh.cells.take(cells, axis=0), axis=0)
+
+
 def _sizes(corners: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(corners[:, 1:] - corners[:, :1], axis=2).max(axis=1)
+    spans = corners[:, 1:] - corners[:, :1]
+    return np.sqrt(np.einsum("nvd,nvd->vn", spans, spans, order="C").max(axis=0))
 
 
 def _tolerances(corners: np.ndarray, precision: float) -> np.ndarray:
@@ -83,7 +88,7 @@ def _tolerances(corners: np.ndarray, precision: float) -> np.ndarray:
 
 def _grazing(mesh: MeshData, cells: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Refuse pairs of cells that overlap. Return those that may not, since only their straight versions are seen to."""
-    first, second = mesh.points[mesh.cells[cells]], mesh.points[mesh.cells[others]]
+    first, second = _corners(mesh, cells), _corners(mesh, others)
     depth = np.maximum(_tolerances(first, mesh.precision), _tolerances(second, mesh.precision))
     found = deep = _penetrate(first, second, depth)
     if mesh.nodes is not None and len(found):
@@ -115,13 +120,13 @@ def find_contacts(mesh: MeshData, outer: np.ndarray) -> Contacts:
     for facet, cell in meeting_pairs(boxes, bounding_boxes(mesh.points, mesh.cells)):
         if (budget := budget - len(facet)) < 0:
             break
-        heights = np.einsum("nvd,nd->vn", mesh.points[mesh.cells[cell]] - corners[facet, :1], normals[facet], order="C")
+        heights = np.einsum("nvd,nd->vn", _corners(mesh, cell) - corners[facet, :1], normals[facet], order="C")
         above, below = (heights > tolerances[facet]).sum(axis=0), (heights < -tolerances[facet]).sum(axis=0)
         near = np.flatnonzero(((above * below > 0) | (above + below == 1)) & (cell != owners[facet]))
         found = near[_grazing(mesh, owners[facet[near]], cell[near])]
         grazing.append(np.column_stack([outer[facet[found]], (dim + 1) * cell[found]]))
         on = np.flatnonzero((above == 1) & (below == 0))
-        on = on[_penetrate(tents[facet[on]], mesh.points[mesh.cells[cell[on]]], tolerances[facet[on]])]
+        on = on[_penetrate(tents[facet[on]], _corners(mesh, cell[on]), tolerances[facet[on]])]
         touching.append(np.column_stack([facet[on], (dim + 1) * cell[on] + heights[:, on].argmax(axis=0)]))
 
     facet, opposite = np.concatenate(touching).T

@@ -1,5 +1,7 @@
 """Which cells share a facet, and the labels that stand for overlapping groups."""
 
+from itertools import combinations
+
 import numpy as np
 
 OPPOSITE = {2: np.array([[1, 2], [0, 2], [0, 1]]), 3: np.array([[1, 2, 3], [0, 2, 3], [0, 1, 3], [0, 1, 2]])}
@@ -7,10 +9,11 @@ EDGES = {2: OPPOSITE[2], 3: np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0
 
 
 def _set_keys(rows: np.ndarray) -> np.ndarray:
-    rows = np.sort(rows, axis=1)
-    base = int(rows.max()) + 1
-    keys = rows[:, 0]
-    for column in rows.T[1:]:
+    columns, base = list(rows.T), int(rows.max()) + 1
+    for i, j in combinations(range(len(columns)), 2):  # NumPy would sort the short rows one at a time
+        columns[i], columns[j] = np.minimum(columns[i], columns[j]), np.maximum(columns[i], columns[j])
+    keys = columns[0]
+    for column in columns[1:]:
         if (int(keys.max()) + 1) * base >= 2**63:
             keys = np.unique(keys, return_inverse=True)[1]
         keys = keys * base + column
@@ -25,7 +28,7 @@ def number_sets(rows: np.ndarray) -> np.ndarray:
 def facets_of(cells: np.ndarray) -> np.ndarray:
     """The vertices of every facet of every cell: row (d + 1) c + j is opposite vertex j of cell c."""
     dim = cells.shape[1] - 1
-    return cells[:, OPPOSITE[dim]].reshape(-1, dim)
+    return cells.take(OPPOSITE[dim], axis=1).reshape(-1, dim)
 
 
 def facets_at(cells: np.ndarray, rows: np.ndarray) -> np.ndarray:
