@@ -45,12 +45,15 @@ class _Front:
 class Fronts:
     """The factors of a real symmetric matrix. It raises `Singular` unless that is positive definite."""
 
-    def __init__(self, places: np.ndarray, cliques: list[np.ndarray], blocks: Iterable[Blocks]) -> None:
+    def __init__(
+        self, places: np.ndarray, cliques: list[np.ndarray], blocks: Iterable[Blocks], precision: type = float
+    ) -> None:
         """Args:
         places: For each unknown, its place in a group of consecutive ones that have the same neighbours. The number
             after the last unknown stands for none.
         cliques: Each row names the unknowns, in whole groups, that an element couples.
         blocks: Their sum is the matrix. Each lies within a clique.
+        precision: Of the factors and of the solves.
         """
         heads = np.flatnonzero(places == 0)
         groups, sizes = np.append(np.cumsum(places == 0) - 1, len(heads)), np.diff(heads, append=len(places))
@@ -71,7 +74,7 @@ class Fronts:
         corners = np.concatenate([offsets[f] + counts[f] * _firsts(sizes[own]) for f, own in enumerate(members)])
         shifts, strides = np.append(starts[:-1] - (starts[plan.ends] - counts)[owners], 0), np.append(counts[owners], 0)
         ranks, owners = np.append(np.argsort(plan.order), len(heads))[groups], np.append(owners, len(counts))
-        entries, places = np.zeros(offsets[-1] + sizes.max() * (counts.max() + 1)), np.append(places, 0)
+        entries, places = np.zeros(offsets[-1] + sizes.max() * (counts.max() + 1), precision), np.append(places, 0)
         for left, right, values in blocks:
             (first, lengths), (second, widths) = _runs(ranks[left]), _runs(ranks[right])
             wanted = owners[second][:, None] * len(groups) + first[..., None]
@@ -79,17 +82,19 @@ class Fronts:
             targets = np.where(keys[found] == wanted, corners[found] + shifts[second][:, None], offsets[-1])
             targets = np.repeat(np.repeat(targets, widths, axis=2) + places[right][:, None], lengths, axis=1)
             targets += places[left][..., None] * strides[ranks[right]][:, None]
-            np.add.at(entries, targets.ravel(), values.ravel())
+            np.add.at(entries, targets.ravel(), values.astype(precision, copy=False).ravel())
 
-        panels = np.split(entries, offsets[1:])
+        self._dtype, panels = entries.dtype, np.split(entries, offsets[1:])
         self._fronts = [_Front(own, panel.reshape(len(own), -1)) for own, panel in zip(rows, panels, strict=False)]
         self._factorise([owners[border[0]] if len(border) else -1 for border in plan.borders])
 
     def _factorise(self, parents: list[int]) -> None:
         waiting: list[tuple[int, np.ndarray, np.ndarray]] = []
+        trsm, syrk = blas.get_blas_funcs(("trsm", "syrk"), dtype=self._dtype)
+        potrf = lapack.get_lapack_funcs("potrf", dtype=self._dtype)
         for number, front in enumerate(self._fronts):
             count = front.count
-            update = np.zeros((len(front.rows) - count,) * 2)
+            update = np.zeros((len(front.rows) - count,) * 2, self._dtype)
             while waiting and waiting[-1][0] == number:
                 _, rows, given = waiting.pop()
                 places = np.searchsorted(front.rows, rows)
@@ -97,27 +102,28 @@ class Fronts:
                 _add_lower(front.panel, places, given[:, :split])
                 _add_lower(update, places[split:] - count, given[split:, split:])
             top, below = front.panel[:count].T, front.panel[count:].T
-            if lapack.dpotrf(top, clean=False, overwrite_a=True)[1] or not np.isfinite(top.diagonal()).all():
+            if potrf(top, clean=False, overwrite_a=True)[1] or not np.isfinite(top.diagonal()).all():
                 raise Singular("round-off made a matrix singular")
             if len(update):
-                blas.dtrsm(1.0, top, below, trans_a=True, overwrite_b=True)
-                blas.dsyrk(-1.0, below, 1.0, update.T, trans=True, overwrite_c=True)
+                trsm(1.0, top, below, trans_a=True, overwrite_b=True)
+                syrk(-1.0, below, 1.0, update.T, trans=True, overwrite_c=True)
                 waiting.append((parents[number], front.rows[count:], update))
 
     def solve(self, loads: np.ndarray) -> np.ndarray:
-        x = loads.take(self._order, axis=0)
+        x = loads.astype(self._dtype, copy=False).take(self._order, axis=0)
+        trsm, gemm = blas.get_blas_funcs(("trsm", "gemm"), dtype=self._dtype)
         # With the factor on the left, BLAS streams it once for all columns.
         for front in self._fronts:
             count = front.count
-            x[front.pivots] = own = blas.dtrsm(1.0, front.panel[:count].T, x[front.pivots], trans_a=True)
+            x[front.pivots] = own = trsm(1.0, front.panel[:count].T, x[front.pivots], trans_a=True)
             if len(border := front.rows[count:]):
-                x[border] = x.take(border, axis=0) - blas.dgemm(1.0, front.panel[count:].T, own, trans_a=True)
+                x[border] = x.take(border, axis=0) - gemm(1.0, front.panel[count:].T, own, trans_a=True)
         for front in reversed(self._fronts):
             count, own = front.count, x[front.pivots]
             if len(border := front.rows[count:]):
-                own = blas.dgemm(-1.0, front.panel[count:].T, x.take(border, axis=0).T, 1.0, own, trans_b=True)
-            x[front.pivots] = blas.dtrsm(1.0, front.panel[:count].T, own)
-        solutions = np.empty_like(x)
+                own = gemm(-1.0, front.panel[count:].T, x.take(border, axis=0).T, 1.0, own, trans_b=True)
+            x[front.pivots] = trsm(1.0, front.panel[:count].T, own)
+        solutions = np.empty(x.shape, loads.dtype)
         solutions[self._order] = x
         return solutions
 

@@ -20,6 +20,7 @@ from stekfem._collective import count_before
 
 COMPLEX_BUILD = np.issubdtype(PETSc.ScalarType, np.complexfloating)
 EPSILON = float(np.finfo(float).eps)
+_FOLD = 256  # rows of a block that are taken as one
 _SMALL = 12  # rows of a matrix whose inverse costs less than a call from Python
 
 
@@ -37,7 +38,31 @@ def gram(comm: MPI.Comm, left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def column_products(comm: MPI.Comm, left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """The diagonal of `gram`."""
-    return total(comm, np.einsum("ij,ij->j", left, right))
+    if not (_folds(left) and _folds(right) and left.shape == right.shape):
+        return total(comm, np.einsum("ij,ij->j", left, right))
+    (long_left, rest_left), (long_right, rest_right) = _folded(left), _folded(right)
+    sums = np.einsum("ij,ij->j", long_left, long_right).reshape(_FOLD, -1).sum(axis=0)
+    return total(comm, sums + np.einsum("ij,ij->j", rest_left, rest_right))
+
+
+def scale_columns(block: np.ndarray, factors: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Write block · diag(factors) to `out`, in its precision."""
+    factors = factors.astype(out.dtype)
+    if not (_folds(block) and _folds(out)):
+        return np.multiply(block, factors, out=out)
+    for given, made, repeats in zip(_folded(block), _folded(out), (_FOLD, 1), strict=True):
+        np.multiply(given, np.tile(factors, repeats), out=made)
+    return out
+
+
+def _folds(block: np.ndarray) -> bool:
+    return block.flags.c_contiguous and len(block) > 4 * _FOLD and block.shape[1] > 0
+
+
+def _folded(block: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Views of most rows, joined into long ones, and of the rest. NumPy is several times slower along short rows."""
+    end = len(block) - len(block) % _FOLD
+    return block[:end].reshape(end // _FOLD, -1), block[end:]
 
 
 def inverted(matrices: np.ndarray) -> np.ndarray:

@@ -82,7 +82,7 @@ class Discrete:
     @cached_property
     def support(self) -> np.ndarray:
         """The owned unknowns that b sees."""
-        return self.mass.support()
+        return np.flatnonzero(self.mass.diagonal())
 
     def pencil(self) -> Pencil:
         """Its assembled matrices."""

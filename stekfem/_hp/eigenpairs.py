@@ -1,5 +1,6 @@
 """The first eigenpairs of a discrete problem: by a factorisation while that is cheaper, and by iteration beyond."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,13 +14,13 @@ from stekfem._algebra.pencil import ordering_keys
 from stekfem._collective import count_before
 from stekfem._errors import Breakdown, InputError
 from stekfem._hp.discrete import Discrete
-from stekfem._hp.inverses import Assembled, Inverse, Shifted, TwoLevel
+from stekfem._hp.inverses import Assembled, Imprecise, Inverse, Rounded, Shifted, TwoLevel
 from stekfem._hp.operators import Operator
 from stekfem._statements.statement import Statement
 
 # Unknowns, by dimension and degree, up to which a factorisation was faster on uniform meshes. It always is for a
 # higher degree, until it needs gigabytes.
-LARGEST_FACTORISED = {2: {1: 300_000, 2: 50_000, 3: 100_000}, 3: {1: 20_000, 2: 12_000, 3: 25_000, 4: 60_000}}
+LARGEST_FACTORISED = {2: {1: 300_000, 2: 50_000, 3: 100_000}, 3: {1: 10_000, 2: 12_000, 3: 25_000, 4: 60_000}}
 _LARGEST_AT_HIGH_DEGREE = {2: 3_000_000, 3: 500_000}
 _ROUGH = 0.01  # the accuracy of a start
 UNEVENNESS = 30  # how many times the error of the carried modes another may have, where the mesh is poorer
@@ -29,6 +30,8 @@ _MOST_LANCZOS_STEPS = 40
 _MOST_LOBPCG_STEPS = 60  # what is then left of the algebraic error shows in the estimate
 _MOST_POLISHING_STEPS = 3  # with the factors to precondition, more would only chase round-off
 _ALGEBRAIC_SHARE = 0.02  # of the tolerance
+_ROUNDED_SHARE = 0.1  # likewise, for factors in single precision, before a step of refinement removes most of it
+_TIGHTEST_IN_SINGLE = {2: 1e-7, 4: 1e-3}  # by the problem's order: the accuracy that such factors give in a solid
 _GUARDS = 10  # times more error for a mode beyond those asked for, which need only show that it lies beyond
 _CHEAP = 3000  # unknowns, below which vectors are taken to nine digits whatever the tolerance
 
@@ -183,7 +186,19 @@ def _random(discrete: Discrete, rows: int, given: np.ndarray | None, count: int)
 def _factorised(
     discrete: Discrete, search: Search, shifted: Shifted, start: np.ndarray | None
 ) -> tuple[Eigenpairs, bool]:
-    comm, inverse, support = discrete.cells.comm, Assembled(shifted), discrete.support
+    statement = discrete.statement
+    plain = statement.semidefinite and search.target is None and shifted.shift.real <= 0
+    solid = discrete.cells.dimension == 3 and not (search.in_skin or statement.has_free_edge)
+    if plain and solid and search.accuracy >= _TIGHTEST_IN_SINGLE[statement.order]:
+        with suppress(Imprecise):
+            return _by_lanczos(discrete, search, shifted, Rounded(shifted), start)
+    return _by_lanczos(discrete, search, shifted, Assembled(shifted), start)
+
+
+def _by_lanczos(
+    discrete: Discrete, search: Search, shifted: Shifted, inverse: Inverse, start: np.ndarray | None
+) -> tuple[Eigenpairs, bool]:
+    comm, support = discrete.cells.comm, discrete.support
     # Lanczos sees only the unknowns of b. Where that is a boundary integral, it needs no others to solve for them.
     outer = not discrete.weighs_cells
     numbering = inverse.numbering if outer else discrete.numbering
@@ -212,7 +227,10 @@ def _factorised(
         count = min(2 * count, search.most)
     loads = np.zeros((discrete.numbering.owned, len(values[:kept])), block.dtype)
     loads[support] = mass(block[:, :kept]) * (values[:kept] - shifted.shift)
-    found = Eigenpairs(values[:kept], shifted.solve(inverse, loads), shifted.shift, inverse)
+    last = (
+        partial(inverse.refined, shifted, _ROUNDED_SHARE * search.accuracy) if isinstance(inverse, Rounded) else inverse
+    )
+    found = Eigenpairs(values[:kept], shifted.solve(last, loads), shifted.shift, inverse)
     if not discrete.statement.has_free_edge:
         return found, settled
     # On tiny cells at a free edge the rounding of a plate's matrix is large, so the factors serve only to precondition.
@@ -226,9 +244,15 @@ def _improved(
     accuracies = (
         _ALGEBRAIC_SHARE * search.accuracy * np.where(np.arange(start.shape[1]) < start.shape[1] - 1, 1, _GUARDS)
     )
+
+    def times(block: np.ndarray) -> np.ndarray:
+        if discrete.degree == 1:  # a row of the matrix is far cheaper than the cells round its vertex
+            return np.ascontiguousarray(shifted.matrix @ block)
+        return shifted.whole.times(block, exact)
+
     distances, vectors, steps = lobpcg(
         discrete.cells.comm,
-        lambda block: shifted.whole.times(block, exact),
+        times,
         discrete.mass.times,
         lambda loads: shifted.solve(inverse, loads),
         start,

@@ -26,6 +26,9 @@ _QUADRATURE_SHARE = 0.5  # the values are those of the richer rule and geometry,
 _MOST_STEPS = 60  # by then a factorisation is cheaper, up to so many unknowns:
 _FACTORISABLE = {2: 300_000, 3: 30_000}
 _ENTRIES_AT_ONCE = 1_500_000  # of a block; the iteration holds six
+_LEAST_IN_SINGLE = 50_000  # entries of a block, below which the calls take the time
+_MOST_CANCELLED = 4e5  # Σ aᵢᵢuᵢ² over a mode's energy; single precision then changes that by a few per cent at worst
+_WIDEST_SCALE = 1e12  # of entries and energies, so that their products stay within the range of single precision
 _SMALLEST = 10  # modes
 _BEYOND_CACHES = 2_000_000  # unknowns
 
@@ -44,11 +47,14 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
     """`exponents` has α of each owned cell's strongest singularity. Collective."""
     comm, statement, dimension = discrete.cells.comm, discrete.statement, discrete.cells.dimension
     rich = replace(discrete, degree=richer_degree(discrete.degree, dimension, statement.order))
+    single = _suits_single_precision(discrete, found)
     if discrete.integrates_exactly and statement.semidefinite:
         discrete.release_stiffness()
     values, vectors, residuals, sizes = _polished(discrete, rich, found.vectors, target)
     unit = 0 if statement.definite else first_nonzero(values, EPSILON * np.abs(values).max())
     floors = ROUND_OFF[statement.order] * np.maximum(sizes, unit)
+    if single:
+        residuals = residuals.astype(np.float32)
     corrections, couplings = _corrections(rich, found, residuals, floors / 100)
 
     # The eigenvectors' own directions are no error.
@@ -99,12 +105,14 @@ def _polished(
     That size is the eigenvalue times its condition number.
     """
     comm, embedded = rich.cells.comm, rich.numbering.taken_from(discrete.numbering, vectors)
-    stiff, heavy = _stiffness_times(rich, embedded), rich.mass @ embedded
-    values, mixture = small_eigenpairs(comm, gram(comm, embedded, stiff), gram(comm, embedded, heavy), target)
+    heavy, support = rich.mass @ embedded, slice(None) if discrete.weighs_cells else rich.support
+    heavy, masses = heavy[support], gram(comm, embedded, heavy)
+    stiff = _stiffness_times(rich, embedded)
+    values, mixture = small_eigenpairs(comm, gram(comm, embedded, stiff), masses, target)
     del embedded
     residuals, vectors = stiff @ mixture, vectors @ mixture
     del stiff
-    residuals -= heavy @ (mixture * values)
+    residuals[support] -= heavy @ (mixture * values)
     sizes = np.abs(values)
     if not discrete.statement.semidefinite:
         sizes = np.maximum(sizes, total(comm, discrete.stiffness.energies(vectors).sum(axis=0)))
@@ -120,27 +128,42 @@ def _stiffness_times(discrete: Discrete, vectors: np.ndarray) -> np.ndarray:
     return images
 
 
+def _suits_single_precision(discrete: Discrete, found: Eigenpairs) -> bool:
+    """Whether rounding A − σB to it would change the energies of the modes, its softest directions, only a little."""
+    comm, statement, vectors = discrete.cells.comm, discrete.statement, found.vectors
+    small = vectors.shape[1] * discrete.numbering.size < _LEAST_IN_SINGLE
+    if small or not statement.semidefinite or discrete.couples_cells or discrete.stiffness.dtype.kind == "c":
+        return False
+    diagonal = discrete.stiffness.diagonal()
+    sizes = total(comm, np.einsum("i,ij,ij->j", diagonal, vectors, vectors))
+    energies = np.abs((found.values - found.shift) * column_products(comm, vectors, discrete.mass @ vectors))
+    typical = comm.allreduce(diagonal.sum()) / discrete.numbering.size
+    in_range = all(1 / _WIDEST_SCALE < size < _WIDEST_SCALE for size in (typical, *energies))
+    return in_range and bool(np.all(sizes < _MOST_CANCELLED * energies))
+
+
 def _corrections(
     rich: Discrete, found: Eigenpairs, residuals: np.ndarray, negligible: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The corrections, which overwrite the residuals, and the symmetric matrix of products between the two."""
-    shifted = Shifted(rich, found.shift)
+    shifted, single = Shifted(rich, found.shift), residuals.dtype == np.float32
     size = shifted.outer.numbering.size
     steps = _MOST_STEPS * (1 if size < _FACTORISABLE[rich.cells.dimension] else 10)
-    smoother, factors = TwoLevel(shifted, found.coarse), None
+    smoother, factors = TwoLevel(shifted, found.coarse, np.float32 if single else float), None
+    operator = shifted.outer.single() if single else shifted.outer
 
     def solve(loads: np.ndarray) -> np.ndarray:
         nonlocal factors
         if factors is None:
-            solutions = conjugate_gradients(shifted.outer, smoother, loads, negligible[columns], steps)
+            solutions = conjugate_gradients(operator, smoother, loads, negligible[columns], steps)
             if solutions is not None:
                 return solutions
             factors = Assembled(shifted)
         return factors(loads)
 
     count = residuals.shape[1]
-    couplings = np.empty((count, count), residuals.dtype)
-    at_once = max(_ENTRIES_AT_ONCE * rich.cells.comm.size // size, fewest_at_once(size))
+    couplings = np.empty((count, count), np.result_type(float, residuals))
+    at_once = max(_ENTRIES_AT_ONCE * rich.cells.comm.size // size, fewest_at_once(size)) * (1 + single)
     for part in np.array_split(np.arange(count), max(round(count / at_once), 1)):
         columns = slice(part[0], part[-1] + 1)
         corrections = shifted.solve(solve, residuals[:, columns])

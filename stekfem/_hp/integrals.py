@@ -1,7 +1,7 @@
 """A statement's forms as integrals over lists of cells or facets."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import basix.ufl
 import numpy as np
@@ -24,12 +24,14 @@ class Integral:
     cells: Of each cell or facet that it runs over, as (entities, sides).
     facets: For each side, the vertex opposite the facet; None for an integral over cells.
     probes: What `probe` found, shared with the other facets of the same integral.
+    weights: Its W on straight cells, if no factor varies in them. That serves every degree.
     """
 
     integrand: ufl.core.expr.Expr
     cells: np.ndarray
     facets: tuple[int | None, ...]
     probes: dict[ufl.core.expr.Expr, Factors]
+    weights: list[np.ndarray] = field(default_factory=list)
 
     def sites(self, geometry: Geometry, rows: np.ndarray, points: np.ndarray) -> list[Sites]:
         """For barycentric points of the entities in these rows."""

@@ -1,6 +1,7 @@
 """Sums of element matrices: applied to blocks, condensed, or assembled for PETSc."""
 
 from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
@@ -25,7 +26,7 @@ class Scatter:
         scratch[flat] = positions
         self._rows = flat[scratch[flat] == positions]
         scratch[self._rows] = positions[: len(self._rows)]
-        ones, offsets = _ones(dofs.size)
+        ones, offsets = _ones(dofs.size, np.dtype(float)), _offsets(dofs.size)
         self._sum = sparse.csc_array((ones, scratch[flat], offsets), shape=(len(self._rows), dofs.size))
 
     @property
@@ -37,6 +38,7 @@ class Scatter:
 
     def add(self, local: np.ndarray, values: np.ndarray) -> None:
         sums = local.take(self._rows, axis=0)
+        self._sum.data = _ones(len(self._sum.indices), values.real.dtype)  # SciPy would convert to the wider type
         sums += self._sum @ values.reshape(-1, values.shape[2])
         whole_row = np.dtype(
             (np.void, sums.itemsize * sums.shape[1])
@@ -45,8 +47,13 @@ class Scatter:
 
 
 @lru_cache(maxsize=16)
-def _ones(size: int) -> tuple[np.ndarray, np.ndarray]:
-    return np.ones(size), np.arange(size + 1, dtype=np.int32)
+def _ones(size: int, dtype: np.dtype) -> np.ndarray:
+    return np.ones(size, dtype)
+
+
+@lru_cache(maxsize=16)
+def _offsets(size: int) -> np.ndarray:
+    return np.arange(size + 1, dtype=np.int32)
 
 
 class Operator:
@@ -68,6 +75,10 @@ class Operator:
             return self
         terms = self.terms + [term.scaled(factor) for term in other.terms]
         return Operator(terms, self.numbering, np.result_type(self.dtype, factor), self.scatters + other.scatters)
+
+    def single(self) -> "Operator":
+        """A real operator, for products in single precision."""
+        return Operator([term.single() for term in self.terms], self.numbering, np.dtype(np.float32), self.scatters)
 
     def __matmul__(self, block: np.ndarray) -> np.ndarray:
         return self.times(block)
@@ -127,12 +138,12 @@ class Operator:
             return _local_sum(self)[rows][:, rows].__matmul__
         return assembled(self).restricted(rows, rows).__matmul__
 
-    def support(self) -> np.ndarray:
-        """The owned unknowns with a diagonal entry."""
+    def diagonal(self) -> np.ndarray:
+        """About the moduli of the owned diagonal entries, and zero exactly where these are."""
         diagonal = self.numbering.zeros(1)
         for term, scatter in zip(self.terms, self.scatters, strict=True):
             scatter.add(diagonal, np.hstack([term.diagonals(side) for side in range(len(term.tables))])[..., None])
-        return np.flatnonzero(self.numbering.collect(diagonal)[:, 0] > 0)
+        return self.numbering.collect(diagonal)[:, 0]
 
 
 class Condensed:
@@ -158,6 +169,12 @@ class Condensed:
             matrix[:, :outer, :outer] -= matrix[:, :outer, outer:] @ matrix[:, outer:, :outer]
         self._schur, self._lifts = matrices[:, :outer, :outer], matrices[:, outer:, :outer]
         self.inner_inverses = matrices[:, outer:, outer:]
+
+    def single(self) -> "Condensed":
+        """A real operator, for products in single precision."""
+        twin = copy(self)
+        twin._schur, twin.dtype = self._schur.astype(np.float32), np.dtype(np.float32)  # noqa: SLF001
+        return twin
 
     def __matmul__(self, block: np.ndarray) -> np.ndarray:
         local = self.numbering.spread(block)

@@ -5,7 +5,7 @@ Where W is the same at all points, the matrices of all cells are one product of 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 
 import numpy as np
@@ -17,6 +17,7 @@ from stekfem._hp.integrands import Uncovered, evaluate
 from stekfem._hp.sites import Geometry
 
 ENTRIES_AT_ONCE = 400_000  # of element matrices, so that they stay in the processor's cache
+_WEIGHTS_AT_ONCE = 4096
 _MOST_KEPT = 1e8  # entries of matrices that take a quadrature to make
 _LARGE = 1000  # functions times points, from which a matrix costs more than the factors of its W
 _ROUNDING = 2e-14  # of an entry of W, over the largest
@@ -41,6 +42,10 @@ class Table:
         return np.ascontiguousarray(self.values.swapaxes(0, 1))
 
     @cached_property
+    def single(self) -> "Table":
+        return replace(self, values=self.values.astype(np.float32))
+
+    @cached_property
     def pairs(self) -> tuple[np.ndarray, ...]:
         return np.triu_indices(len(self.values))
 
@@ -49,7 +54,8 @@ class Table:
         """Φᵢᵀ Φⱼ + Φⱼᵀ Φᵢ for each of `pairs`, and half of that where i = j."""
         first, second = self.pairs
         products = self.values[first].transpose(0, 2, 1) @ self.values[second]
-        products = (products + products.transpose(0, 2, 1)) / (1 + (first == second))[:, None, None]
+        products = products + products.transpose(0, 2, 1)
+        products[first == second] /= 2
         return products.reshape(len(first), -1)
 
 
@@ -107,6 +113,12 @@ class Term:
         return replace(
             self, weights=factor * self.weights, matrices=None if self.matrices is None else factor * self.matrices
         )
+
+    def single(self) -> "Term":
+        """A real term in single precision."""
+        matrices = None if self.matrices is None else self.matrices.astype(np.float32)
+        tables = tuple(table.single for table in self.tables)
+        return replace(self, tables=tables, weights=self.weights.astype(np.float32), matrices=matrices)
 
     def absolute(self) -> "Term":
         """A semidefinite term of the same size, in which values and derivatives cannot cancel."""
@@ -214,12 +226,20 @@ def _terms(integral: Integral, geometry: Geometry, degree: int, tables: dict[tup
                 tables[key] = Table(np.ascontiguousarray(values[..., columns]), columns, orders)
         own = tuple(tables[facet, orders, len(points), by_moments] for facet in integral.facets)
         at_once = max(ENTRIES_AT_ONCE // own[0].values[0, 0].size ** 2, 8)
-        batch = at_once * (1 if curved or varies else max(4096 // at_once, 1))
-        for start in range(0, len(rows), batch):
-            chosen = rows[start : start + batch]
-            cells, matrices = integral.cells[chosen], _weights(integral, geometry, chosen, points, orders)
-            for part in (slice(first, first + at_once) for first in range(0, len(chosen), at_once)):
-                yield Term(cells[part], own, matrices[part], integral.facets[0] is None)
+        cells, weigh = integral.cells[rows], partial(_weights, integral, geometry, points=points, orders=orders)
+        if curved or varies:
+            batches = (weigh(rows[part]) for part in _slices(len(rows), at_once))
+        else:
+            known = [] if bent.any() else integral.weights
+            if not known:
+                known.append(np.concatenate([weigh(rows[part]) for part in _slices(len(rows), _WEIGHTS_AT_ONCE)]))
+            batches = (known[0][part] for part in _slices(len(rows), at_once))
+        for part, batch in zip(_slices(len(rows), at_once), batches, strict=True):
+            yield Term(cells[part], own, batch, integral.facets[0] is None)
+
+
+def _slices(count: int, length: int) -> Iterator[slice]:
+    return (slice(start, start + length) for start in range(0, count, length))
 
 
 def _tabulated(degree: int, points: np.ndarray, weights: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
