@@ -179,6 +179,8 @@ def _enough(values: np.ndarray, search: Search) -> int | None:
 def _random(discrete: Discrete, rows: int, given: np.ndarray | None, count: int) -> np.ndarray:
     """Random columns follow the given ones."""
     known = 0 if given is None else min(given.shape[1], count)
+    if given is not None and given.shape[1] == count:
+        return np.ascontiguousarray(given)
     noise = np.random.default_rng([discrete.cells.comm.rank, known]).standard_normal((rows, count - known))
     return noise if given is None else np.hstack([given[:, :known], noise])
 

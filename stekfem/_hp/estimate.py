@@ -50,12 +50,13 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
     single = _suits_single_precision(discrete, found)
     if discrete.integrates_exactly and statement.semidefinite:
         discrete.release_stiffness()
-    values, vectors, residuals, sizes = _polished(discrete, rich, found.vectors, target)
+    values, mixture, residuals, sizes = _polished(discrete, rich, found.vectors, target)
     unit = 0 if statement.definite else first_nonzero(values, EPSILON * np.abs(values).max())
     floors = ROUND_OFF[statement.order] * np.maximum(sizes, unit)
     if single:
         residuals = residuals.astype(np.float32)
     corrections, couplings = _corrections(rich, found, residuals, floors / 100)
+    vectors = found.vectors @ mixture
 
     # The eigenvectors' own directions are no error.
     loads = rich.mass @ corrections
@@ -100,9 +101,9 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
 def _polished(
     discrete: Discrete, rich: Discrete, vectors: np.ndarray, target: complex | None
 ) -> tuple[np.ndarray, ...]:
-    """Ritz values by the richer quadrature, their vectors and residuals, and the size of the terms that make them.
+    """Ritz values by the richer quadrature, the mixtures that are their vectors, their residuals and their sizes.
 
-    That size is the eigenvalue times its condition number.
+    A size is that of the terms which make the value: the eigenvalue times its condition number.
     """
     comm, embedded = rich.cells.comm, rich.numbering.taken_from(discrete.numbering, vectors)
     heavy, support = rich.mass @ embedded, slice(None) if discrete.weighs_cells else rich.support
@@ -110,13 +111,13 @@ def _polished(
     stiff = _stiffness_times(rich, embedded)
     values, mixture = small_eigenpairs(comm, gram(comm, embedded, stiff), masses, target)
     del embedded
-    residuals, vectors = stiff @ mixture, vectors @ mixture
+    residuals = stiff @ mixture
     del stiff
     residuals[support] -= heavy @ (mixture * values)
     sizes = np.abs(values)
     if not discrete.statement.semidefinite:
-        sizes = np.maximum(sizes, total(comm, discrete.stiffness.energies(vectors).sum(axis=0)))
-    return values, vectors, residuals, sizes
+        sizes = np.maximum(sizes, total(comm, discrete.stiffness.energies(vectors @ mixture).sum(axis=0)))
+    return values, mixture, residuals, sizes
 
 
 def _stiffness_times(discrete: Discrete, vectors: np.ndarray) -> np.ndarray:

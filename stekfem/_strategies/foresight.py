@@ -47,6 +47,7 @@ _SLACK, _SLACK_FROM = 1.2, 10  # from this degree on, the largest cell may excee
 _AMPLE_FOR_VERTICES = 9  # where edges need more than this degree, the vertices in which they meet hold the error up
 _THINNEST_FREE = 1e-5  # of the diameter; from 1e-6 on, the rounding of a plate's matrix exceeds its lowest eigenvalues
 _LOOSEST = 1e-2  # modes that are resolved any worse may come in the wrong order
+_DEAR_TO_REMAKE = 20_000  # cells; such a mesh gets no layers while its tips take no more than the waves leave
 _MOST_FORESEEN = 3_000_000  # cells a rank; at the degree that waves need, no machine holds their matrices
 # By dimension and order: a cell costs its functions to this power.
 _WORK = {(2, 2): 1.5, (2, 4): 2.2, (3, 2): 2.2, (3, 4): 2.4}
@@ -83,7 +84,7 @@ def plain_layout(statement: Statement, domain: Domain) -> Layout:
     exponents = statement.exponents(domain)
     return Layout(
         domain.carrying(exponents=exponents),
-        0 * exponents,
+        np.zeros(exponents.shape),
         np.zeros(owned_cells(domain)),
         _thinnest(statement),
         _RATIOS[domain.topology.dim, statement.order],
@@ -203,7 +204,10 @@ def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int, orde
     fineness[cells, hinges] = lively / degree**2 * np.exp((np.log(excess.clip(min=1e-30)) / (2 * alpha)).clip(max=80))
     # With a strong reaction the modes live within √(D/c) of the boundary, and the lowest as near to its corners.
     skin = own.decays / _phase(own, accuracy, degree)
-    return replace(layout, fineness=fineness if layout.faces else 0 * fineness, skin=skin)
+    comm, sizes = layout.base.comm, diameters(layout.base)[cells]
+    uncut = _TIP_SHARE * (fineness[cells, hinges] * sizes) ** (2 * alpha.clip(max=2))
+    spared = total_cells(layout.base) > _DEAR_TO_REMAKE and comm.allreduce(uncut.max(initial=0), MPI.MAX) < 1 - _SHARE
+    return replace(layout, fineness=fineness if layout.faces and not spared else layout.fineness, skin=skin)
 
 
 def _modes_along_edges(statement: Statement, layout: Layout, own: Scales) -> float:
