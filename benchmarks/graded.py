@@ -1,8 +1,13 @@
 """`auto` against the fastest way to use other tools, against the release, and on hard problems."""
 
 import numpy as np
-from cases import FICHERA, POLYGONS, STEKLOV
+from cases import FICHERA, NOTCHES, POLYGONS, STEKLOV
 from harness import once, own, release, require, show, timed
+
+SETTINGS_IN_SOLIDS = (
+    (1e-5, 5, 4),
+    (1e-6, 6, 5),
+)  # a tolerance, and the degree and layers that the yardstick takes for it
 
 
 def against(label: str, peer: dict, job: dict, exact, accuracy: float) -> None:
@@ -20,17 +25,19 @@ def graded_in_advance(job: dict, exact, accuracy: float, **setting) -> None:
 
 def graded() -> None:
     graded_in_advance({"domain": "l_shape", "tol": 1e-10}, STEKLOV["l_shape"], 5e-11, degree=10, layers=12, ratio=0.25)
-    for tol, degree, layers in ((1e-5, 5, 4), (1e-6, 6, 5)):
+    for tol, degree, layers in SETTINGS_IN_SOLIDS:
         graded_in_advance({"domain": "fichera", "tol": tol}, FICHERA, 1e-7, degree=degree, layers=layers, ratio=0.2)
 
 
 def graded_others() -> None:
-    """Other polygons, and a notched cube that stekfem gets turned and rescaled."""
+    """Other polygons, and notched cubes that stekfem gets turned."""
     for name in set(POLYGONS) - {"l_shape"}:
         exact = once("own", {"domain": name, "tol": 1e-10})["values"].real
         graded_in_advance({"domain": name, "tol": 1e-8}, exact, 1e-10, degree=10, layers=12, ratio=0.25)
-    exact = once("own", {"domain": "notch", "tol": 2e-6})["values"].real
-    graded_in_advance({"domain": "notch", "tol": 1e-5}, exact, 2e-6, degree=5, layers=4, ratio=0.2)
+    for name in NOTCHES:
+        exact = once("own", {"domain": name, "tol": 2e-7})["values"].real
+        for tol, degree, layers in SETTINGS_IN_SOLIDS:
+            graded_in_advance({"domain": name, "tol": tol}, exact, 2e-7, degree=degree, layers=layers, ratio=0.2)
 
 
 def seven_digits() -> None:

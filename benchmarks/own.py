@@ -6,7 +6,7 @@ from collections import Counter
 from mpi4py import MPI
 
 import numpy as np
-from cases import NOTCH, POLYGONS, peak_bytes, report, request
+from cases import NOTCHES, POLYGONS, peak_bytes, report, request
 
 import stekfem
 from stekfem import domains, solve
@@ -15,10 +15,10 @@ from stekfem import domains, solve
 def make(name: str, size: float | None, shape: list):
     if name == "dodecagon":
         return domains.polygon([(np.cos(t), np.sin(t)) for t in np.arange(12) * np.pi / 6])
-    if name == "notch":  # Fichera's cube with its corner moved, and then turned
-        mesh = domains.fichera()
+    if name in NOTCHES:  # Fichera's cube with its corner moved, and then turned
+        mesh, corner = domains.fichera(), NOTCHES[name]
         x = np.column_stack(
-            [np.interp(axis, [0, 0.5, 1], [0, at, 1]) for axis, at in zip(mesh.geometry.x.T, NOTCH, strict=True)]
+            [np.interp(axis, [0, 0.5, 1], [0, at, 1]) for axis, at in zip(mesh.geometry.x.T, corner, strict=True)]
         )
         mesh.geometry.x[:] = x @ np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
         return mesh

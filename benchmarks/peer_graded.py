@@ -7,7 +7,7 @@ import time
 
 import ngsolve as ng
 import numpy as np
-from cases import NOTCH, POLYGONS, report, request
+from cases import NOTCHES, POLYGONS, report, request
 from netgen import geom2d, occ
 from scipy.sparse import linalg
 
@@ -23,7 +23,7 @@ def geometry(name: str):
         for i, corner in enumerate(corners):
             outline.Append(["line", corners[i - 1], corner])
         return outline
-    shape = occ.Box((0, 0, 0), (1, 1, 1)) - occ.Box(NOTCH if name == "notch" else (0.5, 0.5, 0.5), (1, 1, 1))
+    shape = occ.Box((0, 0, 0), (1, 1, 1)) - occ.Box(NOTCHES.get(name, (0.5, 0.5, 0.5)), (1, 1, 1))
     for edge in shape.edges:
         if np.abs(np.array([*edge.center]) - 0.5).max() < 0.499:
             for part in (edge, *edge.vertices):

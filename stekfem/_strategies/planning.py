@@ -1,6 +1,7 @@
 """From the indicators to the next layers, degree and bisections, aiming at the tolerance in one step."""
 
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
@@ -17,7 +18,7 @@ _SMOOTH_SHARE = 0.55
 _RISKED_SHARE = 0.3  # what the smooth error may take beyond that, to spare bisections
 _RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
 _MOST_BISECTIONS = 6  # in one step; the models do not reach further
-_MOST_DEGREES = {2: 5, 3: 4}  # likewise
+_MOST_DEGREES = {(2, 2): 5, (2, 4): 5, (3, 2): 5, (3, 4): 4}  # likewise
 _MOST_COST = 100  # likewise, over that of the last level
 _CONFORMITY = {2: 1.0, 3: 5.0}  # cells that a lone bisection adds to its neighbours
 _LAYERED_GROWTH = 1.7  # of a layered cell's pieces by a bisection, since one half may need no layers
@@ -25,6 +26,7 @@ _MOST_POWER_IN_LAYERS = {2: np.inf, 3: 3.5}  # halving at Fichera's corner gaine
 _LEAST_SPREAD = 0.4  # on a coarse solid, conformity carries any bisection to so large a share of the cells
 _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about this power
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
+_EDGE_POWER = 7.5  # a right-angled edge has r² log r and no layers, so its error falls no faster than about p⁻⁸
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,12 @@ def plan(
 
     smooth = comm.allreduce((assessment.indicators * ~sure[:, None]).sum(axis=0))
     rate = _rate(assessment, goal, smooth, degree - lost, _SLOWEST_RATE[dimension, order])
-    degrees = allowed[: _MOST_DEGREES[dimension] + 1]
-    new, counts, added = _degree_and_bisections(
-        graded, indicators * ~sure[:, None], rate, degree, degrees, order, ample
-    )
+    has_edges = (dimension, order) == (3, 2) and comm.allreduce(np.count_nonzero(exponents)) > 0
+    falls = {
+        new: prod(max(rate, has_edges * (p / (p + 1)) ** _EDGE_POWER) for p in range(degree, new))
+        for new in allowed[: _MOST_DEGREES[dimension, order] + 1]
+    }
+    new, counts, added = _degree_and_bisections(graded, indicators * ~sure[:, None], falls, degree, order, ample)
 
     alpha, ratio = exponents[tips], layout.ratio
     at_tips = indicators[tips] * ((degree - lost) / (new - lost)) ** (4 * alpha.clip(max=1))[:, None]
@@ -95,9 +99,12 @@ def plan(
 
 
 def _degree_and_bisections(
-    graded: Graded, indicators: np.ndarray, rate: float, degree: int, degrees: range, order: int, ample: float
+    graded: Graded, indicators: np.ndarray, falls: dict[int, float], degree: int, order: int, ample: float
 ) -> tuple[int, np.ndarray, float]:
-    """The cheapest way to the smooth error's share. Also returns the share by which the cells will grow."""
+    """The cheapest way to the smooth error's share. Also returns the share by which the cells will grow.
+
+    `falls` has, for each degree to choose from, the factor by which it would lessen that error.
+    """
     base, comm, dimension = graded.layout.base, graded.domain.comm, graded.domain.topology.dim
     summed = graded.on_base(
         np.column_stack([indicators, graded.cut, graded.cut * graded.exponents, np.ones(len(indicators))])
@@ -113,11 +120,8 @@ def _degree_and_bisections(
 
     for relaxed in 4.0 ** np.arange(30):
         options = []
-        for new in degrees:
-            scaled, cost = (
-                rate ** (new - degree) / relaxed,
-                work(dimension, order, new) / work(dimension, order, degree),
-            )
+        for new, fall in falls.items():
+            scaled, cost = fall / relaxed, work(dimension, order, new) / work(dimension, order, degree)
             # Halving h gains 4^p at best. Round a singularity it leaves layers of the same shape, and gains only 4^α.
             power = 0.8 * (new + 1 - order // 2)
             in_layers = 0.3 * min(power, _MOST_POWER_IN_LAYERS[dimension]) + 0.7 * exponents / tips.clip(min=1)
