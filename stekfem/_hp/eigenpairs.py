@@ -14,7 +14,8 @@ from stekfem._algebra.pencil import ordering_keys
 from stekfem._collective import count_before
 from stekfem._errors import Breakdown, InputError
 from stekfem._hp.discrete import Discrete
-from stekfem._hp.inverses import Assembled, Imprecise, Inverse, Rounded, Shifted, TwoLevel
+from stekfem._hp.inverses import Assembled, Imprecise, Inverse, Rounded, Shifted
+from stekfem._hp.iteration import TwoLevel
 from stekfem._hp.operators import Operator
 from stekfem._statements.statement import Statement
 

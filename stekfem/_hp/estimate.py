@@ -4,10 +4,12 @@ With r the residual in the richer space, the correction t solves (A − σB) t =
 about rᵀt. A few preconditioned steps give that energy.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
+from stekfem._algebra.factors import Singular
 from stekfem._algebra.matrices import EPSILON, column_products, gram, total
 from stekfem._algebra.pencil import small_eigenpairs
 from stekfem._errors import Breakdown
@@ -15,7 +17,9 @@ from stekfem._estimates.assessment import ROUND_OFF, Assessment, first_nonzero, 
 from stekfem._hp import basis
 from stekfem._hp.discrete import Discrete
 from stekfem._hp.eigenpairs import CLUSTER, UNEVENNESS, Eigenpairs
-from stekfem._hp.inverses import Assembled, Shifted, TwoLevel, conjugate_gradients
+from stekfem._hp.inverses import Assembled, Inverse, Shifted
+from stekfem._hp.iteration import Split, TwoLevel, conjugate_gradients
+from stekfem._hp.operators import Condensed
 from stekfem._statements.system import Modes
 
 _MARGIN = 1.4  # covers what the iteration leaves and the spread of the rates; `make trust` checks it
@@ -29,6 +33,7 @@ _ENTRIES_AT_ONCE = 1_500_000  # of a block; the iteration holds six
 _LEAST_IN_SINGLE = 50_000  # entries of a block, below which the calls take the time
 _MOST_CANCELLED = 4e5  # Σ aᵢᵢuᵢ² over a mode's energy; single precision then changes that by a few per cent at worst
 _WIDEST_SCALE = 1e12  # of entries and energies, so that their products stay within the range of single precision
+LEAST_SPLIT_DEGREE = 5  # from it on, one more degree adds to a solid so few unknowns that their factors are cheap
 _SMALLEST = 10  # modes
 _BEYOND_CACHES = 2_000_000  # unknowns
 
@@ -143,23 +148,31 @@ def _suits_single_precision(discrete: Discrete, found: Eigenpairs) -> bool:
     return in_range and bool(np.all(sizes < _MOST_CANCELLED * energies))
 
 
+def _preconditioner(rich: Discrete, shifted: Shifted, coarse: Inverse) -> Inverse:
+    factorised = coarse.numbering.counts[1] + 1  # the degree of the coarse inverse
+    few_added = rich.cells.dimension == 3 and factorised >= LEAST_SPLIT_DEGREE
+    if few_added and isinstance(shifted.outer, Condensed) and not rich.statement.by_distance:
+        with suppress(Singular):
+            return Split(shifted.outer, coarse)
+    return TwoLevel(shifted, coarse)
+
+
 def _corrections(
     rich: Discrete, found: Eigenpairs, residuals: np.ndarray, negligible: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The corrections, which overwrite the residuals, and the symmetric matrix of products between the two."""
-    shifted, single = Shifted(rich, found.shift), residuals.dtype == np.float32
+    shifted = Shifted(rich, found.shift, single := residuals.dtype == np.float32)
     size = shifted.outer.numbering.size
     steps = _MOST_STEPS * (1 if size < _FACTORISABLE[rich.cells.dimension] else 10)
-    smoother, factors = TwoLevel(shifted, found.coarse, np.float32 if single else float), None
-    operator = shifted.outer.single() if single else shifted.outer
+    smoother, factors = _preconditioner(rich, shifted, found.coarse), None
 
     def solve(loads: np.ndarray) -> np.ndarray:
         nonlocal factors
         if factors is None:
-            solutions = conjugate_gradients(operator, smoother, loads, negligible[columns], steps)
+            solutions = conjugate_gradients(shifted.outer, smoother, loads, negligible[columns], steps)
             if solutions is not None:
                 return solutions
-            factors = Assembled(shifted)
+            factors = Assembled(Shifted(rich, found.shift) if single else shifted)
         return factors(loads)
 
     count = residuals.shape[1]

@@ -1,7 +1,6 @@
 """Sums of element matrices: applied to blocks, condensed, or assembled for PETSc."""
 
 from collections.abc import Callable, Iterable, Iterator
-from copy import copy
 from dataclasses import replace
 from functools import lru_cache
 
@@ -146,7 +145,41 @@ class Operator:
         return self.numbering.collect(diagonal)[:, 0]
 
 
-class Condensed:
+class Stored:
+    """A sum of given matrices, one for each owned cell. Collective."""
+
+    def __init__(self, numbering: Numbering, matrices: np.ndarray, parts: list[slice]) -> None:
+        self.numbering, self.dtype, self._matrices, self._parts = numbering, matrices.dtype, matrices, parts
+        dofs, scratch = numbering.dofs(np.arange(len(matrices))), np.empty(numbering.local + 1, np.int32)
+        self.scatters = [Scatter(dofs[part], scratch) for part in parts]
+
+    def __matmul__(self, block: np.ndarray) -> np.ndarray:
+        local = self.numbering.spread(block)
+        image = self.numbering.zeros(block.shape[1], np.result_type(self.dtype, block))
+        for part, scatter in zip(self._parts, self.scatters, strict=True):
+            scatter.add(image, self._matrices[part] @ scatter.take(local))
+        return self.numbering.collect(image)
+
+    def blocks(self) -> Iterator[Blocks]:
+        for part, scatter in zip(self._parts, self.scatters, strict=True):
+            dofs = scatter.dofs
+            yield dofs, dofs, self._matrices[part]
+
+    def beyond(self, lower: Numbering) -> "Stored":
+        """Its part between the functions that a lower degree lacks."""
+        cells, counts = self.numbering.cells, self.numbering.counts
+        added = Numbering(cells, tuple(max(own - other, 0) for own, other in zip(counts, lower.counts, strict=True)))
+        kinds = zip(counts, lower.counts, cells.entities, strict=True)
+        kept = np.flatnonzero(np.concatenate([np.tile(np.arange(n) >= low, own.shape[1]) for n, low, own in kinds]))
+        return Stored(added, self._matrices[:, kept[:, None], kept], _parts(cells.owned, len(kept)))
+
+
+def _parts(cells: int, functions: int) -> list[slice]:
+    at_once = max(ENTRIES_AT_ONCE // functions**2, 4)
+    return [slice(start, start + at_once) for start in range(0, cells, at_once)]
+
+
+class Condensed(Stored):
     """An operator without terms between cells, with the unknowns inside each cell eliminated. Collective.
 
     Attributes:
@@ -154,39 +187,17 @@ class Condensed:
     """
 
     def __init__(self, whole: Operator) -> None:
-        cells, counts = whole.numbering.cells, whole.numbering.counts
-        self.numbering, self.dtype = Numbering(cells, (*counts[:-1], 0)), whole.dtype
-        dofs = self.numbering.dofs(np.arange(cells.owned))
-        outer, size = dofs.shape[1], dofs.shape[1] + counts[-1]
-        at_once, scratch = max(ENTRIES_AT_ONCE // size**2, 4), np.empty(self.numbering.local + 1, np.int32)
-        self._parts = [slice(start, start + at_once) for start in range(0, cells.owned, at_once)]
-        self.scatters = [Scatter(dofs[part], scratch) for part in self._parts]
+        cells, counts, matrices = whole.numbering.cells, whole.numbering.counts, whole.cell_matrices()
+        matrices, outer = matrices[: cells.owned], matrices.shape[1] - counts[-1]
         # Each cell's matrix becomes [[S, ·], [K⁻¹ C, K⁻¹]], with K its inner block and S = A − Cᵀ K⁻¹ C.
-        matrices = whole.cell_matrices()[: cells.owned]
-        for matrix in (matrices[part] for part in self._parts):
+        for part in (parts := _parts(cells.owned, matrices.shape[1])):
+            matrix = matrices[part].astype(np.result_type(matrices, float), copy=False)  # K⁻¹ needs all digits
             matrix[:, outer:, outer:] = inverted(matrix[:, outer:, outer:])
             matrix[:, outer:, :outer] = matrix[:, outer:, outer:] @ matrix[:, outer:, :outer]
             matrix[:, :outer, :outer] -= matrix[:, :outer, outer:] @ matrix[:, outer:, :outer]
-        self._schur, self._lifts = matrices[:, :outer, :outer], matrices[:, outer:, :outer]
-        self.inner_inverses = matrices[:, outer:, outer:]
-
-    def single(self) -> "Condensed":
-        """A real operator, for products in single precision."""
-        twin = copy(self)
-        twin._schur, twin.dtype = self._schur.astype(np.float32), np.dtype(np.float32)  # noqa: SLF001
-        return twin
-
-    def __matmul__(self, block: np.ndarray) -> np.ndarray:
-        local = self.numbering.spread(block)
-        image = self.numbering.zeros(block.shape[1], np.result_type(self.dtype, block))
-        for part, scatter in zip(self._parts, self.scatters, strict=True):
-            scatter.add(image, self._schur[part] @ scatter.take(local))
-        return self.numbering.collect(image)
-
-    def blocks(self) -> Iterator[Blocks]:
-        for part, scatter in zip(self._parts, self.scatters, strict=True):
-            dofs = scatter.dofs
-            yield dofs, dofs, self._schur[part]
+            matrices[part] = matrix
+        super().__init__(Numbering(cells, (*counts[:-1], 0)), matrices[:, :outer, :outer], parts)
+        self._lifts, self.inner_inverses = matrices[:, outer:, :outer], matrices[:, outer:, outer:]
 
     def _inner(self, block: np.ndarray) -> np.ndarray:
         return block[self.numbering.owned :].reshape(*self._lifts.shape[:2], block.shape[1])
@@ -209,7 +220,7 @@ class Condensed:
         return np.vstack([solutions, inner.reshape(-1, solutions.shape[1])])
 
 
-def assembled(operator: Operator | Condensed) -> Matrix:
+def assembled(operator: Operator | Stored) -> Matrix:
     """Collective."""
     numbering = operator.numbering
     comm, local = numbering.comm, _local_sum(operator)
@@ -229,7 +240,7 @@ def assembled(operator: Operator | Condensed) -> Matrix:
     return replace(matrix, solid=numbering.cells.dimension == 3)
 
 
-def _local_sum(operator: Operator | Condensed) -> sparse.csr_array:
+def _local_sum(operator: Operator | Stored) -> sparse.csr_array:
     size = operator.numbering.local + 1
     sums = [_summed(batch, size) for batch in _batches(operator.blocks())] or [
         sparse.csr_array((size, size), dtype=operator.dtype)

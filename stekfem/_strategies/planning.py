@@ -15,7 +15,8 @@ from stekfem._strategies.foresight import amplitudes, work
 # Shares of the tolerance. A miss costs a whole level, and a layer far less than a degree.
 _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fifth to the cells
 _SMOOTH_SHARE = 0.55
-_RISKED_SHARE = 0.3  # what the smooth error may take beyond that, to spare bisections
+# By dimension and order: what the smooth error may take beyond that, to spare bisections.
+_RISKED_SHARE = {(2, 2): 0.3, (2, 4): 0.3, (3, 2): 0.2, (3, 4): 0.3}
 _RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
 _MOST_BISECTIONS = 6  # in one step; the models do not reach further
 _MOST_DEGREES = {(2, 2): 5, (2, 4): 5, (3, 2): 5, (3, 4): 4}  # likewise
@@ -26,7 +27,7 @@ _MOST_POWER_IN_LAYERS = {2: np.inf, 3: 3.5}  # halving at Fichera's corner gaine
 _LEAST_SPREAD = 0.4  # on a coarse solid, conformity carries any bisection to so large a share of the cells
 _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about this power
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
-_EDGE_POWER = 7.5  # a right-angled edge has r² log r and no layers, so its error falls no faster than about p⁻⁸
+_EDGE_POWER = 8  # 4α: a right-angled edge has r² log r and no layers, so its error falls no faster than p to this power
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ def _degree_and_bisections(
             # tolerance, at the risk of another level.
             for even in (0 * counts, limits.clip(max=1).astype(np.int32))[: 1 + coarse]:
                 left = comm.allreduce(2.0 ** (-gains * even) @ indicators).max() * scaled
-                if (risk := (left - _SMOOTH_SHARE) / _RISKED_SHARE) < 1:
+                if (risk := (left - _SMOOTH_SHARE) / _RISKED_SHARE[dimension, order]) < 1:
                     added = growth(even)
                     options.append(
                         (cost * (1 + added) ** _GROWTH_COST[dimension] * (1 + max(risk, 0)), new, even, added)
