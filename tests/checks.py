@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from itertools import permutations
 from pathlib import Path
 
 from mpi4py import MPI
@@ -12,6 +13,8 @@ import pytest
 from dolfinx import default_scalar_type, fem
 
 import stekfem
+from stekfem._meshes.distribution import distribute
+from stekfem._readers import from_arrays, mesh_polygon
 
 ROOT = Path(__file__).parents[1]
 COMM = MPI.COMM_WORLD
@@ -58,6 +61,24 @@ def star_polygon(seed):
     angles = (np.arange(count) + generator.uniform(0, 0.9, count)) * 2 * np.pi / count
     radii = generator.uniform(0.25, 1.3, count) * 10 ** generator.uniform(-1, 0.5)
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
+
+
+def blocks(lines, kept):
+    """The boxes (i, j, k) of a grid with these lines along each axis, as six tetrahedra each."""
+    paths = np.cumsum([np.vstack([[0, 0, 0], steps]) for steps in permutations(np.eye(3, dtype=int))], axis=1)
+    nodes, cells = np.unique((np.array(kept)[:, None, None] + paths).reshape(-1, 3), axis=0, return_inverse=True)
+    points = np.column_stack([np.take(own, index) for own, index in zip(lines, nodes.T, strict=True)])
+    return distribute(COMM, lambda: from_arrays(1.0 * points, cells.reshape(-1, 4)))
+
+
+def beams():
+    """One lies across the end of the other."""
+    return blocks([(0, 0.45, 1), (0, 0.5, 1), (0, 0.4, 0.8)], [(1, 0, 0), (0, 0, 0), (0, 0, 1), (0, 1, 1)])
+
+
+def channel():
+    """A prism over a U."""
+    return blocks([(0, 0.4, 0.8, 1.2), (0, 0.5, 1), (0, 0.8)], [(0, 1, 0), (0, 0, 0), (1, 0, 0), (2, 0, 0), (2, 1, 0)])
 
 
 def command(*words, ranks=1):

@@ -45,6 +45,7 @@ class Search:
     accuracy: The relative error that the discretisation is expected to leave.
     shift: Below all eigenvalues, or near the target. None if none is known yet.
     in_skin: Whether the modes live in thin layers. Such cells and so dense a spectrum would stall an iteration.
+    in_layers: Whether some cells are cut into layers, which stall it from a high degree on.
     spare: How many to carry, beyond twice those asked for, to reach the end of a cluster.
     """
 
@@ -54,6 +55,7 @@ class Search:
     accuracy: float
     shift: complex | None = None
     in_skin: bool = False
+    in_layers: bool = False
     spare: int = 40
 
     @property
@@ -74,10 +76,11 @@ class Eigenpairs:
     iterations: int = 0
 
 
-def iterates(statement: Statement, degree: int, unknowns: float) -> bool:
+def iterates(statement: Statement, search: Search, degree: int, unknowns: float) -> bool:
     """Whether that is cheaper than a factorisation. Linear elements precondition neither a plate nor a wave."""
     dimension = statement.domain.topology.dim
-    large = unknowns > LARGEST_FACTORISED[dimension].get(degree, _LARGEST_AT_HIGH_DEGREE[dimension])
+    highest = np.inf if search.in_layers else _LARGEST_AT_HIGH_DEGREE[dimension]
+    large = unknowns > LARGEST_FACTORISED[dimension].get(degree, highest) and not search.in_skin
     return large and statement.order == 2 and not statement.by_distance
 
 
@@ -85,7 +88,7 @@ def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> 
     """They reach clearly past number `last`. `start` holds the last level's vectors, if they fit. Collective."""
     if discrete.statement.indefinite_mass:
         return _positive(discrete, search)
-    iterative = not search.in_skin and iterates(discrete.statement, discrete.degree, discrete.numbering.size)
+    iterative = iterates(discrete.statement, search, discrete.degree, discrete.numbering.size)
     if iterative and discrete.degree > 1:
         lower = replace(discrete, degree=1)
         given = None if start is None else lower.numbering.taken_from(discrete.numbering, start)

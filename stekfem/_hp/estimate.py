@@ -33,7 +33,7 @@ _ENTRIES_AT_ONCE = 1_500_000  # of a block; the iteration holds six
 _LEAST_IN_SINGLE = 50_000  # entries of a block, below which the calls take the time
 _MOST_CANCELLED = 4e5  # Σ aᵢᵢuᵢ² over a mode's energy; single precision then changes that by a few per cent at worst
 _WIDEST_SCALE = 1e12  # of entries and energies, so that their products stay within the range of single precision
-LEAST_SPLIT_DEGREE = 5  # from it on, one more degree adds to a solid so few unknowns that their factors are cheap
+_LEAST_SPLIT_DEGREE = 5  # from it on, one more degree adds to a solid so few unknowns that their factors are cheap
 _SMALLEST = 10  # modes
 _BEYOND_CACHES = 2_000_000  # unknowns
 
@@ -150,7 +150,7 @@ def _suits_single_precision(discrete: Discrete, found: Eigenpairs) -> bool:
 
 def _preconditioner(rich: Discrete, shifted: Shifted, coarse: Inverse) -> Inverse:
     factorised = coarse.numbering.counts[1] + 1  # the degree of the coarse inverse
-    few_added = rich.cells.dimension == 3 and factorised >= LEAST_SPLIT_DEGREE
+    few_added = rich.cells.dimension == 3 and factorised >= _LEAST_SPLIT_DEGREE
     if few_added and isinstance(shifted.outer, Condensed) and not rich.statement.by_distance:
         with suppress(Singular):
             return Split(shifted.outer, coarse)

@@ -4,7 +4,7 @@ from math import comb, factorial, log2
 
 from petsc4py import PETSc
 
-from stekfem._hp.eigenpairs import iterates
+from stekfem._hp.eigenpairs import Search, iterates
 from stekfem._hp.estimate import fewest_at_once, richer_degree
 from stekfem._statements.statement import Statement
 
@@ -12,25 +12,26 @@ _MESH = {2: 500, 3: 900}  # bytes a cell: DOLFINx's topology, the numberings and
 _FILL = {2: 16, 4: 90}  # by the problem's order: a solid's factors have so many times N^(4/3) entries
 
 
-def footprint(statement: Statement, cells: float, degree: int, modes: int, factorises: bool) -> float:
+def footprint(statement: Statement, cells: float, degree: int, search: Search) -> float:
     """Bytes, on all ranks together."""
     dimension, plate = statement.domain.topology.dim, statement.order == 4
     richer, scalar = richer_degree(degree, dimension, statement.order), PETSc.ScalarType().nbytes
     unknowns, rich_unknowns = (cells * p**dimension / factorial(dimension) for p in (degree, richer))
     functions = comb(richer + dimension, dimension)
     blocks = 8 * (
-        max(10 * unknowns, 2 * unknowns + 4 * rich_unknowns) * modes + 6 * fewest_at_once(rich_unknowns) * rich_unknowns
+        max(10 * unknowns, 2 * unknowns + 4 * rich_unknowns) * search.count
+        + 6 * fewest_at_once(rich_unknowns) * rich_unknowns
     )
     stored = 8 * cells * functions**2 * (not plate and comb(richer - 1, dimension) > 2)
-    factorised = 1 if not factorises and iterates(statement, degree, unknowns) else degree
-    if not factorises and iterates(statement, 1, cells / factorial(dimension)):
+    factorised = 1 if iterates(statement, search, degree, unknowns) else degree
+    if iterates(statement, search, 1, cells / factorial(dimension)):
         return _MESH[dimension] * cells + blocks + stored
     inner = 0 if plate else comb(factorised - 1, dimension)
     outer = cells * (factorised**dimension / factorial(dimension) - inner)
     fill = (
         _FILL[statement.order] * outer ** (4 / 3) if dimension == 3 else (25 if plate else 6) * outer * log2(outer + 2)
     )
-    if factorises and dimension == 3:  # a skin is nearly a surface
+    if search.in_skin and dimension == 3:  # a skin is nearly a surface
         fill = min(fill, 40 * outer * log2(outer + 2))
     entries = cells * (comb(factorised + dimension, dimension) - inner) ** 2 * (dimension + 1 if plate else 1)
     return _MESH[dimension] * cells + 1.3 * scalar * fill + max(blocks + stored, (16 + scalar) * entries)

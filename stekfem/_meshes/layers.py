@@ -15,7 +15,7 @@ import numpy as np
 from stekfem._collective import count_before
 from stekfem._meshes.ancestry import Ancestry, Origins
 from stekfem._meshes.distribution import create, same_vertices
-from stekfem._meshes.domain import Domain, cell_entities, owned_cells, shared_sum, vertex_points
+from stekfem._meshes.domain import Domain, cell_entities, global_numbers, owned_cells, shared_sum, vertex_points
 from stekfem._meshes.simplices import EDGE_ENDS
 
 
@@ -38,15 +38,62 @@ def layered(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ances
         parents.append(np.broadcast_to(alike[:, None], kept.shape)[kept])
         start, end = np.eye(width)[near[kept]], np.eye(width)[far[kept]]
         positions.append(start + ratio ** (np.broadcast_to(k, near.shape)[kept][..., None] + 1) * (end - start))
-    comm, given = base.outline.comm, np.concatenate(cells)
+    return _child(base, points, *map(np.concatenate, (cells, parents, positions)))
+
+
+def shortened(base: Domain, edges: np.ndarray, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ancestry]:
+    """Cut each local edge of a mask `cuts[v]` times towards each of its ends v. No cell may have two. Collective."""
+    owned, vertex_map, edge_map = owned_cells(base), base.topology.index_map(0), base.topology.index_map(1)
+    vertices, own, old = cell_entities(base, 0)[:owned], cell_entities(base, 1)[:owned], vertex_points(base)
+    ends, known = base.topology.connectivity(1, 0).array.reshape(-1, 2), vertex_map.size_local
+    ends = np.take_along_axis(ends, global_numbers(vertex_map)[ends].argsort(axis=1), axis=1)
+    counts = edges * cuts[ends].sum(axis=1)
+
+    def shares(edge: np.ndarray, step: np.ndarray) -> np.ndarray:
+        """How far along an edge its point of this number lies; its first end has the number 0."""
+        first, last = cuts[ends[edge, 0]], counts[edge]
+        inner = np.where(step <= first, ratio ** (1.0 + first - step), 1 - ratio ** (1.0 * step - first))
+        return np.where(step == 0, 0, np.where(step > last, 1, inner))
+
+    edge, step = _counted(counts[: edge_map.size_local])
+    low, high = old[ends[edge].T]
+    points = np.vstack([old[:known], low + shares(edge, step + 1)[:, None] * (high - low)])
+    start = count_before(base.comm, len(points))
+    numbers = shared_sum(vertex_map, (start + np.arange(len(old))) * (np.arange(len(old)) < known))
+    firsts = start + known + np.cumsum(counts) - counts
+    firsts = shared_sum(edge_map, firsts * (np.arange(len(ends)) < edge_map.size_local))
+
+    chosen = own[np.arange(owned), counts[own].argmax(axis=1)]
+    parents, step = _counted(counts[chosen] + 1)
+    edge, cells = chosen[parents], numbers[vertices[parents]].astype(np.int64)
+    corners = vertices[parents][:, None] == ends[edge][..., None]  # (pieces, end, vertex)
+    positions = np.tile(np.eye(vertices.shape[1]), (len(cells), 1, 1))
+    for end, point in enumerate((step, step + 1)):
+        share, new = shares(edge, point)[:, None], (point > 0) & (point <= counts[edge])
+        positions[corners[:, end]] = (1 - share) * corners[:, 0] + share * corners[:, 1]
+        cells[corners[:, end] & new[:, None]] = (firsts[edge] + point - 1)[new]
+    return _child(base, points, cells, parents, positions)
+
+
+def _counted(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each index so many times, and beside it 0, 1, 2, …"""
+    indices = np.repeat(np.arange(len(counts)), counts)
+    return indices, np.arange(len(indices)) - (np.cumsum(counts) - counts)[indices]
+
+
+def _child(
+    base: Domain, points: np.ndarray, given: np.ndarray, parents: np.ndarray, positions: np.ndarray
+) -> tuple[Domain, Ancestry]:
+    """From the new cells' global vertices, their owned parents, and the vertices' barycentric positions in those."""
+    comm, width = base.outline.comm, base.topology.dim + 1
     child = create(comm, given, points)
     # The coordinates of thin cells would not tell their positions exactly.
     origins = Origins(comm, child, np.arange(len(given)), len(given))
-    placed = (same_vertices(child, origins.fetch(given)) @ origins.fetch(np.concatenate(positions))).reshape(-1, width)
+    placed = (same_vertices(child, origins.fetch(given)) @ origins.fetch(positions)).reshape(-1, width)
     new = np.count_nonzero(placed, axis=1) > 1
     place_numbers = np.where(new, width - 1 + np.cumsum(new), placed.argmax(axis=1)).astype(np.int32)
     places = np.vstack([np.eye(width), placed[new]]), place_numbers.reshape(-1, width)
-    ancestry = Ancestry(comm, base, child, np.concatenate(parents), places)
+    ancestry = Ancestry(comm, base, child, parents, places)
     return Domain(child, ancestry.inherit(base.data), base.outline), ancestry
 
 
@@ -61,8 +108,8 @@ def _points(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[np.ndarray, n
     ends = base.topology.connectivity(1, 0).array.reshape(-1, 2)
     cut = np.flatnonzero(np.count_nonzero(cuts[ends[: edge_map.size_local]], axis=1) == 1)
     near, far = np.where(cuts[ends[cut, :1]] > 0, ends[cut], ends[cut, ::-1]).T
-    firsts, edge = np.cumsum(cuts[near]) - cuts[near], np.repeat(np.arange(len(cut)), cuts[near])
-    shares = ratio ** (1 + np.arange(len(edge)) - firsts[edge])
+    firsts, (edge, step) = np.cumsum(cuts[near]) - cuts[near], _counted(cuts[near])
+    shares = ratio ** (1 + step)
     points = np.vstack([old[: vertex_map.size_local], old[near[edge]] + shares[:, None] * (old[far] - old[near])[edge]])
 
     start = count_before(base.comm, len(points))

@@ -8,6 +8,7 @@ from mpi4py import MPI
 import numpy as np
 
 from stekfem._meshes.ancestry import Ancestry
+from stekfem._meshes.cones import cone_exponents, meeting_points
 from stekfem._meshes.domain import (
     Domain,
     cell_entities,
@@ -18,7 +19,7 @@ from stekfem._meshes.domain import (
     shared_max,
     shared_sum,
 )
-from stekfem._meshes.layers import layered
+from stekfem._meshes.layers import layered, shortened
 from stekfem._meshes.refinement import longest_edges, refine_edges
 from stekfem._meshes.simplices import EDGE_ENDS, HINGE_ENDS, triangle_angles
 
@@ -27,6 +28,9 @@ SHARP = 1.4  # the α of an edge of 129°, whose modes under a strong reaction l
 _REENTRANT = 0.9  # the α of an edge of 200°
 _POINTED = 0.3  # the solid angle by which a corner must be sharper than its edges to count as one
 _ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
+_RATIO_ALONG = 0.2  # of the length of a piece of an edge to that of the next one out
+_LEAST_DEPTH = 3  # layers; fewer are not much longer than they are thick
+_DEGREE, _LENGTH = 6, 2.0  # a usual degree for so many layers, and a factor fitted to notches and crossed beams
 _WIDEST = np.radians(75)  # at a singular point; a wider cell's far side comes too close to it
 
 
@@ -66,6 +70,7 @@ class Layout:
         skin: For each owned cell, the same for layers along the boundary, and so at all its corners and edges too.
         thinnest: Given a mesh and a kind, the least size that round-off allows at each local vertex.
         ratio: Of the thickness of a layer to that of the next one out.
+        fixed: The conditions under which u = 0; None if the vertices are not as singular as for the Laplacian.
         faces: Without it, the skin lies only at the corners and sharp edges of a solid.
     """
 
@@ -74,6 +79,7 @@ class Layout:
     skin: np.ndarray
     thinnest: Callable[[Domain, int], np.ndarray]
     ratio: float
+    fixed: tuple[int, ...] | None
     faces: bool = True
 
     def halved(self, edges: np.ndarray) -> tuple["Layout", Ancestry]:
@@ -125,23 +131,16 @@ class Layout:
             layout = layout.halved(edges)[0]
         return layout
 
-    def halved_at_junctions(self) -> "Layout":
-        """Halve the edges at each vertex of a solid in which three or more re-entrant edges meet."""
-        base, edge_map, vertex_map = self.base, self.base.topology.index_map(1), self.base.topology.index_map(0)
-        exponents = shared_max(edge_map, cell_entities(base, 1), exponents_of(base))[: edge_map.size_local]
-        ends = base.topology.connectivity(1, 0).array.reshape(-1, 2)
-        singular = ends[: len(exponents)][(exponents > 0) & (exponents < _REENTRANT)]
-        meeting = shared_sum(
-            vertex_map, np.bincount(singular.ravel(), None, vertex_map.size_local + vertex_map.num_ghosts)
-        )
-        return self.halved_until(lambda _: np.flatnonzero((meeting[ends] > 2).any(axis=1)).astype(np.int32), 1)
-
     def graded(self) -> Graded:
         # Layers would thin towards an edge between two of their vertices too.
         layout = self.halved_until(_chords, most_passes=4)
         current, ancestries, dimension = layout, [], layout.base.topology.dim
         innermost = np.zeros(cell_entities(layout.base, 0).shape)  # at the singular vertices; negative without a layer
         for kind in _kinds(layout):
+            if kind == EDGES and (along := _along_edges(current)):
+                domain, ancestry = shortened(current.base, *along, _RATIO_ALONG)
+                current, innermost = current.inherited(domain, ancestry), ancestry.on_entities(innermost, dimension)
+                ancestries.append(ancestry)
             cuts, sizes = _cuts(current, kind)
             if kind == singular_kind(current.base):
                 innermost = np.where(cuts, sizes, -sizes)[cell_entities(current.base, 0)]
@@ -233,6 +232,28 @@ def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
     return cuts, sizes * layout.ratio**cuts
 
 
+def _along_edges(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
+    """The edges to cut towards the vertices in which they meet, and how often at each; None if there are none.
+
+    A layer is as long as its edge. Within ℓ of such a vertex it leaves an error of (ℓ / p²)^(2λ + 1), which should be
+    no more than the (s / p²)^2α of the innermost layer.
+    """
+    base, depths = layout.base, _cuts(layout, EDGES)[0]
+    if layout.fixed is None or not _any(base, depths >= _LEAST_DEPTH):
+        return None
+    edges, edge_map = cell_entities(base, 1), base.topology.index_map(1)
+    ends = base.topology.connectivity(1, 0).array.reshape(-1, 2)
+    exponents = shared_max(edge_map, edges, exponents_of(base))
+    singular = (exponents > 0) & (exponents < _REENTRANT) & depths[ends].all(axis=1)
+    meeting = meeting_points(base, singular) & (depths >= _LEAST_DEPTH)
+    powers = 2 / _strengths(base, EDGES).clip(min=1) / (2 * cone_exponents(base, meeting, layout.fixed) + 1)
+    lengths = _LENGTH * _DEGREE**2 * (layout.ratio**depths / _DEGREE**2) ** powers.clip(max=1)
+    cuts = meeting * np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=0).astype(np.int64)
+    singular &= cuts[ends].any(axis=1)
+    singular &= shared_max(edge_map, edges, singular[edges].sum(axis=1, keepdims=True)) == 1
+    return (singular, cuts) if _any(base, singular) else None
+
+
 def _chords(layout: Layout) -> np.ndarray:
     """The edges between two vertices with layers that are not what these thin towards, and those across wide cells."""
     base, found = layout.base, [np.zeros(0, np.int32)]
@@ -244,7 +265,10 @@ def _chords(layout: Layout) -> np.ndarray:
         cuts = cuts[cell_entities(base, 0)[:owned]]
         both = cuts[:, ends].all(axis=2)
         if kind == EDGES:
-            both &= exponents_of(base)[:owned] == 0
+            # Along a weak edge between two strong ones the modes vary as fast as across those.
+            strengths, exponents = _strengths(base, kind)[cell_entities(base, 0)[:owned]], exponents_of(base)[:owned]
+            weak = _ALIKE * exponents * strengths[:, ends].min(axis=2) > 1
+            both &= (exponents == 0) | weak & (layout.skin * diameters(base)[:owned] < 1)[:, None]
         if kind == BOUNDARY:
             outer = on_boundary(base)[:owned]
             lying = outer.sum(axis=1, keepdims=True) > outer[:, ends].sum(axis=2)

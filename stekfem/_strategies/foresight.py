@@ -44,7 +44,6 @@ _RATIOS = {(2, 2): 1 / 3, (2, 4): 0.38, (3, 2): 0.27, (3, 4): 0.27}
 _TIP_SHARE = 0.15  # of the accuracy; a layer costs far less than a degree
 _SHARE = 0.4  # for each of the other two
 _SLACK, _SLACK_FROM = 1.2, 10  # from this degree on, the largest cell may exceed its ξh so far, as most lie below
-_AMPLE_FOR_VERTICES = 9  # where edges need more than this degree, the vertices in which they meet hold the error up
 _THINNEST_FREE = 1e-5  # of the diameter; from 1e-6 on, the rounding of a plate's matrix exceeds its lowest eigenvalues
 _LOOSEST = 1e-2  # modes that are resolved any worse may come in the wrong order
 _DEAR_TO_REMAKE = 20_000  # cells; such a mesh gets no layers while its tips take no more than the waves leave
@@ -88,6 +87,7 @@ def plain_layout(statement: Statement, domain: Domain) -> Layout:
         np.zeros(owned_cells(domain)),
         _thinnest(statement),
         _RATIOS[domain.topology.dim, statement.order],
+        statement.fixed if statement.order == 2 else None,
     )
 
 
@@ -115,8 +115,6 @@ def foresee(
         key=lambda p: work(own.dimension, statement.order, p + lost) ** many * _cells(layout, own, accuracy, p),
     )
     layout, phase = _with_waves(_with_layers(layout, own, accuracy, degree, statement.order), own, accuracy, degree)
-    if own.dimension == 3 and ample > _AMPLE_FOR_VERTICES:
-        layout = layout.halved_at_junctions()
     if phase:  # halving overshoots, which may save a degree
         slack = {lower: _SLACK if lower >= _SLACK_FROM else 1 for lower in candidates}
         degree = next((lower for lower in candidates if slack[lower] * _phase(own, accuracy, lower) >= phase), degree)

@@ -85,10 +85,8 @@ class Hp:
 
     def first_stage(self) -> Stage:
         statement, search = self._statement, self._search
-        accuracy, degrees = (
-            max(self._tolerance, _FIRST_ACCURACY[self._dimension, statement.order]),
-            range(statement.order // 2, self._highest + 1),
-        )
+        accuracy = max(self._tolerance, _FIRST_ACCURACY[self._dimension, statement.order])
+        degrees = range(statement.order // 2, self._highest + 1)
         self._require_room(total_cells(statement.domain), degrees[0])
         with self._watch("refine"):
             self._foresight = foresee(statement, search.last, search.target, accuracy, self._tolerance, degrees)
@@ -104,6 +102,7 @@ class Hp:
         return stage
 
     def _stage(self, graded: Graded, degree: int) -> Stage:
+        self._search = replace(self._search, in_layers=bool(graded.ancestries))
         self._require_room(total_cells(graded.domain), degree)
         # The two degrees of the estimate must share one penalty.
         element = Element(
@@ -112,7 +111,7 @@ class Hp:
         return Stage(graded, Discrete.of(self._statement, graded.domain, element))
 
     def _require_room(self, cells: float, degree: int) -> None:
-        needed = footprint(self._statement, cells, degree, self._search.count, self._search.in_skin)
+        needed = footprint(self._statement, cells, degree, self._search)
         self._memory.require(needed, f"{cells:,.0f} cells of degree {degree}")
 
     def solve(self, stage: Stage) -> Solved:

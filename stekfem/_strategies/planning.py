@@ -23,9 +23,9 @@ _MOST_DEGREES = {(2, 2): 5, (2, 4): 5, (3, 2): 5, (3, 4): 4}  # likewise
 _MOST_COST = 100  # likewise, over that of the last level
 _CONFORMITY = {2: 1.0, 3: 5.0}  # cells that a lone bisection adds to its neighbours
 _LAYERED_GROWTH = 1.7  # of a layered cell's pieces by a bisection, since one half may need no layers
-_MOST_POWER_IN_LAYERS = {2: np.inf, 3: 3.5}  # halving at Fichera's corner gained a factor of 7 at most
 _LEAST_SPREAD = 0.4  # on a coarse solid, conformity carries any bisection to so large a share of the cells
 _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about this power
+_CONDENSED_COST = 0.65  # on few cells, with their inner unknowns condensed, the time grows like `work` to this power
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
 _EDGE_POWER = 8  # 4α: a right-angled edge has r² log r and no layers, so its error falls no faster than p to this power
 
@@ -44,6 +44,21 @@ class Step:
 
     def graded(self) -> Graded:
         return self.layout.bisected(self.bisections).graded()
+
+
+@dataclass
+class _Option:
+    """Attributes:
+    cost: On a mesh of the present size, over that of the last level, and with the risk of another.
+    added: The share by which the cells will grow.
+    tried: Whether `added` was counted.
+    """
+
+    cost: float
+    degree: int
+    counts: np.ndarray
+    added: float
+    tried: bool = False
 
 
 def allowances(assessment: Assessment, goal: Goal) -> np.ndarray:
@@ -119,13 +134,17 @@ def _degree_and_bisections(
         factors = np.where(tips > 0, _LAYERED_GROWTH, 2.0) ** counts
         return comm.allreduce((factors - 1) @ pieces) / total_cells(graded.domain)
 
+    def expense(option: _Option) -> float:
+        return option.cost * (1 + option.added) ** _GROWTH_COST[dimension]
+
     for relaxed in 4.0 ** np.arange(30):
         options = []
         for new, fall in falls.items():
             scaled, cost = fall / relaxed, work(dimension, order, new) / work(dimension, order, degree)
+            cost **= _CONDENSED_COST if coarse and order == 2 else 1
             # Halving h gains 4^p at best. Round a singularity it leaves layers of the same shape, and gains only 4^α.
             power = 0.8 * (new + 1 - order // 2)
-            in_layers = 0.3 * min(power, _MOST_POWER_IN_LAYERS[dimension]) + 0.7 * exponents / tips.clip(min=1)
+            in_layers = 0.3 * power + 0.7 * exponents / tips.clip(min=1)
             gains = 2 / dimension * np.where((tips > 0) & (new < ample), in_layers, power)
             # A mode in a skin is no better off until the cells are as small as it is.
             gains = np.where(graded.layout.skin * sizes > 2, np.minimum(gains, 0.3), gains)
@@ -135,22 +154,22 @@ def _degree_and_bisections(
                 1 + _CONFORMITY[dimension] * (1 - comm.allreduce(np.count_nonzero(counts)) / total_cells(base)) ** 4
             )
             added += _LEAST_SPREAD * (added > 0 and coarse)
-            options.append(
-                (cost * (1 + added) ** _GROWTH_COST[dimension] * max(left / _SMOOTH_SHARE, 1), new, counts, added)
-            )
+            options.append(_Option(cost * max(left / _SMOOTH_SHARE, 1), new, counts, added))
             # With no bisection, or one of every cell, conformity adds nothing. That may be worth coming nearer to the
             # tolerance, at the risk of another level.
             for even in (0 * counts, limits.clip(max=1).astype(np.int32))[: 1 + coarse]:
                 left = comm.allreduce(2.0 ** (-gains * even) @ indicators).max() * scaled
                 if (risk := (left - _SMOOTH_SHARE) / _RISKED_SHARE[dimension, order]) < 1:
-                    added = growth(even)
-                    options.append(
-                        (cost * (1 + added) ** _GROWTH_COST[dimension] * (1 + max(risk, 0)), new, even, added)
-                    )
-        cost, new, counts, added = min(options, key=lambda option: option[0])
-        if cost <= _MOST_COST:
+                    options.append(_Option(cost * (1 + max(risk, 0)), new, even, growth(even)))
+        best = min(options, key=expense)
+        # How far conformity carries a bisection in a coarse solid is hard to tell, and cheap to find out.
+        while coarse and best.added and not best.tried:
+            cells = total_cells(graded.layout.bisected(best.counts).graded().domain)
+            best.added, best.tried = max(cells / total_cells(graded.domain) - 1, best.added), True
+            best = min(options, key=expense)
+        if expense(best) <= _MOST_COST:
             break
-    return new, counts, added
+    return best.degree, best.counts, best.added
 
 
 def _rate(assessment: Assessment, goal: Goal, smooth: np.ndarray, degree: int, slowest: float) -> float:

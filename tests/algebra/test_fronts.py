@@ -37,6 +37,7 @@ def test_random_elements(seed, monkeypatch):
     given, dense = random_elements(seed)
     exact = np.random.default_rng(seed).standard_normal((len(dense), 1 + seed % 3))
     assert Fronts(*given).solve(dense @ exact) == pytest.approx(exact, abs=1e-11)
+    assert 1e-9 < np.abs(Fronts(*given, np.float32).solve(dense @ exact) - exact).max() < 1e-3
 
 
 def test_an_indefinite_matrix_is_refused():

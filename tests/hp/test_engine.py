@@ -3,16 +3,17 @@
 import numpy as np
 import pytest
 import ufl
-from checks import COMM, assert_meets, domain, python
+from checks import COMM, assert_meets, beams, channel, domain, python
 from dolfinx import fem
-from references import ACCURACY, ELLIPSE, FICHERA, PLATE, PLATE_ACCURACY, STEKLOV
+from references import ACCURACY, BEAMS, CHANNEL, ELLIPSE, FICHERA, PLATE, PLATE_ACCURACY, STEKLOV
 from scipy import special
 
 import stekfem
 from stekfem import Eigenproblem, Plate, Steklov, solve
 from stekfem._algebra import factors
 from stekfem._control import resources
-from stekfem._hp import eigenpairs
+from stekfem._hp import eigenpairs, estimate, iteration
+from stekfem._strategies import foresight
 
 
 @pytest.fixture
@@ -108,6 +109,40 @@ def test_five_digits_at_fichera_s_corner_however_it_lies():
     mesh.geometry.x[:] = 40 * mesh.geometry.x @ np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0] + 7
     result = solve(Steklov(mesh, reaction=40.0**-2), tol=1e-5)
     assert_meets(result, np.divide(FICHERA, 40), 1e-5, 1e-7, sharp=True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("mesh", "exact"), [(beams, BEAMS), (channel, CHANNEL)])
+def test_five_digits_where_singular_edges_meet_or_end(mesh, exact):
+    result = solve(Steklov(mesh()), tol=1e-5)
+    assert_meets(result, exact, 1e-5, 1e-7)
+    assert result.dofs < 80_000
+
+
+def test_the_estimate_on_thin_cells_is_that_of_an_exact_solve(monkeypatch):
+    def bars():
+        return solve(Steklov(domain("l_prism")), count=2, tol=2e-5).errors
+
+    splits, original = [], iteration.Split.__init__
+    monkeypatch.setattr(iteration.Split, "__init__", lambda *given: splits.append(1) or original(*given))
+    iterated = bars()
+    monkeypatch.setattr(estimate, "conjugate_gradients", lambda *_: None)
+    assert splits and iterated == pytest.approx(bars(), rel=0.05)
+
+
+def test_a_high_degree_on_layers_is_factorised_at_any_size(monkeypatch):
+    monkeypatch.setattr(eigenpairs, "_LARGEST_AT_HIGH_DEGREE", {2: 0})
+    assert solve(Steklov(domain("square")), tol=1e-6).history[-1].iterations > 0
+    assert solve(Steklov(domain("slit")), tol=1e-6).history[-1].iterations == 0
+
+
+def test_a_fine_mesh_gets_layers_only_if_its_tolerance_needs_them(monkeypatch):
+    monkeypatch.setattr(foresight, "_DEAR_TO_REMAKE", 0)
+    mesh = domain("l_shape", 1 / 32)
+    for tol, layered in ((2e-2, False), (1e-4, True)):
+        result = solve(Steklov(mesh), tol=tol)
+        assert_meets(result, STEKLOV["l_shape", 1], tol, ACCURACY)
+        assert (result.history[0].cells > 1536) == layered
 
 
 @pytest.mark.slow

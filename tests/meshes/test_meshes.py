@@ -1,5 +1,7 @@
 """Marking, refinement and transfer."""
 
+from dataclasses import replace
+
 from mpi4py import MPI
 
 import numpy as np
@@ -7,11 +9,14 @@ import pytest
 import ufl
 from checks import COMM, domain, integral
 from dolfinx import fem, mesh
+from scipy import spatial
 
 import stekfem
+from stekfem._meshes import distribution
 from stekfem._meshes.domain import cell_vertices, on_boundary, owned_cells
 from stekfem._meshes.marking import doerfler
 from stekfem._meshes.refinement import imbalance, refine_cells, refine_uniformly
+from stekfem._readers import from_arrays
 from stekfem._spaces.elements import make_space
 from stekfem._spaces.space import Element
 from stekfem._spaces.transfer import transfer
@@ -121,3 +126,14 @@ def test_the_mesh_s_communicator_is_used():
     result = stekfem.solve(stekfem.Steklov(own, reaction=0), index=4, tol=1e-4)
     assert result.eigenvalues[0] == pytest.approx(2 / (1 + COMM.rank), rel=1e-4)
     assert isinstance(result.eigenfunctions[0], fem.Function)
+
+
+def test_a_mesh_that_is_dealt_out_keeps_the_numbers_and_labels_of_its_cells(monkeypatch):
+    monkeypatch.setattr(distribution, "_LEAST_DEALT", 0)
+    points = np.random.default_rng(0).random((200, 2))
+    cells = spatial.Delaunay(points).simplices
+    data = replace(from_arrays(points, cells), cell_labels=np.arange(len(cells), dtype=np.int32), regions={"a": (0,)})
+    dealt = distribution.distribute(COMM, lambda: data)
+    numbers = dealt.topology.original_cell_index
+    assert np.array_equal(dealt.data.regions, numbers)
+    assert np.allclose(cell_vertices(dealt).mean(axis=1), data.points[data.cells[numbers]].mean(axis=1))

@@ -135,9 +135,10 @@ def test_loose_cells_and_their_tags():
 
 
 @each_seed
-def test_boxes_against_all_pairs(seed):
+@pytest.mark.parametrize("spoil", [np.abs, lambda x: x.round(1), lambda x: x * [1, 0, 1e-9] + 5])
+def test_boxes_against_all_pairs(seed, spoil):
     rng = np.random.default_rng(seed)
-    points = rng.random((200, 3)) ** 4
+    points = spoil(rng.random((200, 3)) ** 4)
     first, second = (bounding_boxes(points, rng.integers(200, size=(rng.integers(1, 90), 2))) for _ in range(2))
     meet = ((first[:, None, :3] <= -second[:, 3:]) & (second[:, :3] <= -first[:, None, 3:])).all(axis=2)
     found = [pair for i, j in meeting_pairs(first, second) for pair in np.column_stack([i, j]).tolist()]
