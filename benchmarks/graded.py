@@ -1,7 +1,7 @@
 """`auto` against the fastest way to use other tools, against the release, and on hard problems."""
 
 import numpy as np
-from cases import FICHERA, NOTCHES, POLYGONS, STEKLOV
+from cases import BLOCKS, FICHERA, NOTCHES, POLYGONS, STEKLOV
 from harness import once, own, release, require, show, timed
 
 SETTINGS_IN_SOLIDS = (
@@ -30,14 +30,14 @@ def graded() -> None:
 
 
 def graded_others() -> None:
-    """Other polygons, and notched cubes that stekfem gets turned."""
+    """Other polygons, notched cubes that stekfem gets turned, and solids of a few boxes."""
     for name in set(POLYGONS) - {"l_shape"}:
         exact = once("own", {"domain": name, "tol": 1e-10})["values"].real
         graded_in_advance({"domain": name, "tol": 1e-8}, exact, 1e-10, degree=10, layers=12, ratio=0.25)
-    for name in NOTCHES:
-        exact = once("own", {"domain": name, "tol": 2e-7})["values"].real
+    for name in (*NOTCHES, *BLOCKS):
+        exact = once("own", {"domain": name, "tol": 3e-7})["values"].real
         for tol, degree, layers in SETTINGS_IN_SOLIDS:
-            graded_in_advance({"domain": name, "tol": tol}, exact, 2e-7, degree=degree, layers=layers, ratio=0.2)
+            graded_in_advance({"domain": name, "tol": tol}, exact, 3e-7, degree=degree, layers=layers, ratio=0.2)
 
 
 def seven_digits() -> None:

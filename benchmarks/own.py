@@ -6,7 +6,8 @@ from collections import Counter
 from mpi4py import MPI
 
 import numpy as np
-from cases import NOTCHES, POLYGONS, peak_bytes, report, request
+from cases import BLOCKS, NOTCHES, POLYGONS, peak_bytes, report, request
+from dolfinx import mesh as meshes
 
 import stekfem
 from stekfem import domains, solve
@@ -21,6 +22,15 @@ def make(name: str, size: float | None, shape: list):
             [np.interp(axis, [0, 0.5, 1], [0, at, 1]) for axis, at in zip(mesh.geometry.x.T, corner, strict=True)]
         )
         mesh.geometry.x[:] = x @ np.linalg.qr(np.random.default_rng(0).standard_normal((3, 3)))[0]
+        return mesh
+    if name in BLOCKS:
+        lines, kept = BLOCKS[name]
+        counts = [len(own) - 1 for own in lines]
+        grid = meshes.create_box(MPI.COMM_WORLD, [[0, 0, 0], counts], counts)
+        boxes = meshes.compute_midpoints(grid, 3, np.arange(6 * np.prod(counts), dtype=np.int32)).astype(int)
+        mesh = meshes.create_submesh(grid, 3, np.flatnonzero([tuple(box) in kept for box in boxes]))[0]
+        for axis, own in zip(mesh.geometry.x.T, lines, strict=True):
+            axis[:] = np.interp(axis, range(len(own)), own)
         return mesh
     return getattr(domains, name)(*shape, size) if hasattr(domains, name) else domains.polygon(POLYGONS[name])
 

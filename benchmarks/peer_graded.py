@@ -3,11 +3,14 @@
 It is told the singular corners and edges, and a degree and number of layers that a search against the answer found.
 """
 
+import operator
 import time
+from functools import reduce
+from itertools import product
 
 import ngsolve as ng
 import numpy as np
-from cases import NOTCHES, POLYGONS, report, request
+from cases import BLOCKS, NOTCHES, POLYGONS, report, request
 from netgen import geom2d, occ
 from scipy.sparse import linalg
 
@@ -23,6 +26,17 @@ def geometry(name: str):
         for i, corner in enumerate(corners):
             outline.Append(["line", corners[i - 1], corner])
         return outline
+    if name in BLOCKS:
+        lines, kept = BLOCKS[name]
+        boxes = np.array([[own[i : i + 2] for own, i in zip(lines, box, strict=True)] for box in kept], float)
+        shape = reduce(operator.add, (occ.Box(*map(tuple, box.T)) for box in boxes)).UnifySameDomain()
+        for edge in shape.edges:  # a re-entrant one has the solid in six of the eight octants round its points
+            start, end = (np.array([*vertex.p]) for vertex in edge.vertices)
+            near = 0.9 * start + 0.1 * end + 1e-6 * np.array([*product((-1, 1), repeat=3)])[:, None]
+            if ((boxes[..., 0] < near) & (near < boxes[..., 1])).all(axis=2).sum() == 6:
+                for part in (edge, *edge.vertices):
+                    part.hpref = 1
+        return occ.OCCGeometry(shape)
     shape = occ.Box((0, 0, 0), (1, 1, 1)) - occ.Box(NOTCHES.get(name, (0.5, 0.5, 0.5)), (1, 1, 1))
     for edge in shape.edges:
         if np.abs(np.array([*edge.center]) - 0.5).max() < 0.499:

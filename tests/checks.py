@@ -14,7 +14,7 @@ from dolfinx import default_scalar_type, fem
 
 import stekfem
 from stekfem._meshes.distribution import distribute
-from stekfem._readers import from_arrays, mesh_polygon
+from stekfem._readers import from_arrays, mesh_polygon, settle_pieces
 
 ROOT = Path(__file__).parents[1]
 COMM = MPI.COMM_WORLD
@@ -68,7 +68,7 @@ def blocks(lines, kept):
     paths = np.cumsum([np.vstack([[0, 0, 0], steps]) for steps in permutations(np.eye(3, dtype=int))], axis=1)
     nodes, cells = np.unique((np.array(kept)[:, None, None] + paths).reshape(-1, 3), axis=0, return_inverse=True)
     points = np.column_stack([np.take(own, index) for own, index in zip(lines, nodes.T, strict=True)])
-    return distribute(COMM, lambda: from_arrays(1.0 * points, cells.reshape(-1, 4)))
+    return distribute(COMM, lambda: settle_pieces(from_arrays(1.0 * points, cells.reshape(-1, 4))))
 
 
 def beams():

@@ -41,17 +41,17 @@ def layered(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ances
     return _child(base, points, *map(np.concatenate, (cells, parents, positions)))
 
 
-def shortened(base: Domain, edges: np.ndarray, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ancestry]:
-    """Cut each local edge of a mask `cuts[v]` times towards each of its ends v. No cell may have two. Collective."""
+def shortened(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ancestry]:
+    """Cut each local edge e `cuts[e, i]` times towards its end i. No cell may have two such edges. Collective."""
     owned, vertex_map, edge_map = owned_cells(base), base.topology.index_map(0), base.topology.index_map(1)
     vertices, own, old = cell_entities(base, 0)[:owned], cell_entities(base, 1)[:owned], vertex_points(base)
     ends, known = base.topology.connectivity(1, 0).array.reshape(-1, 2), vertex_map.size_local
-    ends = np.take_along_axis(ends, global_numbers(vertex_map)[ends].argsort(axis=1), axis=1)
-    counts = edges * cuts[ends].sum(axis=1)
+    ends, cuts = (np.take_along_axis(x, global_numbers(vertex_map)[ends].argsort(axis=1), axis=1) for x in (ends, cuts))
+    counts = cuts.sum(axis=1)
 
     def shares(edge: np.ndarray, step: np.ndarray) -> np.ndarray:
         """How far along an edge its point of this number lies; its first end has the number 0."""
-        first, last = cuts[ends[edge, 0]], counts[edge]
+        first, last = cuts[edge, 0], counts[edge]
         inner = np.where(step <= first, ratio ** (1.0 + first - step), 1 - ratio ** (1.0 * step - first))
         return np.where(step == 0, 0, np.where(step > last, 1, inner))
 

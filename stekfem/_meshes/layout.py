@@ -137,8 +137,8 @@ class Layout:
         current, ancestries, dimension = layout, [], layout.base.topology.dim
         innermost = np.zeros(cell_entities(layout.base, 0).shape)  # at the singular vertices; negative without a layer
         for kind in _kinds(layout):
-            if kind == EDGES and (along := _along_edges(current)):
-                domain, ancestry = shortened(current.base, *along, _RATIO_ALONG)
+            if kind == EDGES and _any(current.base, along := _along_edges(current)):
+                domain, ancestry = shortened(current.base, along, _RATIO_ALONG)
                 current, innermost = current.inherited(domain, ancestry), ancestry.on_entities(innermost, dimension)
                 ancestries.append(ancestry)
             cuts, sizes = _cuts(current, kind)
@@ -232,26 +232,29 @@ def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
     return cuts, sizes * layout.ratio**cuts
 
 
-def _along_edges(layout: Layout) -> tuple[np.ndarray, np.ndarray] | None:
-    """The edges to cut towards the vertices in which they meet, and how often at each; None if there are none.
+def _along_edges(layout: Layout) -> np.ndarray:
+    """How often to cut each local edge towards each of its ends.
 
-    A layer is as long as its edge. Within ℓ of such a vertex it leaves an error of (ℓ / p²)^(2λ + 1), which should be
-    no more than the (s / p²)^2α of the innermost layer.
+    A layer is as long as its edge. If that is ℓ, and the modes are like r^λ at an end, it leaves an error of
+    (ℓ / p²)^(2λ + 1) there. That should be no more than the (s / p²)^2α of the innermost layer.
     """
     base, depths = layout.base, _cuts(layout, EDGES)[0]
     if layout.fixed is None or not _any(base, depths >= _LEAST_DEPTH):
-        return None
+        return np.zeros((0, 2), np.int64)
     edges, edge_map = cell_entities(base, 1), base.topology.index_map(1)
-    ends = base.topology.connectivity(1, 0).array.reshape(-1, 2)
-    exponents = shared_max(edge_map, edges, exponents_of(base))
-    singular = (exponents > 0) & (exponents < _REENTRANT) & depths[ends].all(axis=1)
-    meeting = meeting_points(base, singular) & (depths >= _LEAST_DEPTH)
-    powers = 2 / _strengths(base, EDGES).clip(min=1) / (2 * cone_exponents(base, meeting, layout.fixed) + 1)
-    lengths = _LENGTH * _DEGREE**2 * (layout.ratio**depths / _DEGREE**2) ** powers.clip(max=1)
-    cuts = meeting * np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=0).astype(np.int64)
-    singular &= cuts[ends].any(axis=1)
-    singular &= shared_max(edge_map, edges, singular[edges].sum(axis=1, keepdims=True)) == 1
-    return (singular, cuts) if _any(base, singular) else None
+    ends, least = base.topology.connectivity(1, 0).array.reshape(-1, 2), 1 / _strengths(base, EDGES).clip(min=1)
+    exponents = shared_max(edge_map, edges, exponents_of(base)) * depths[ends].all(axis=1)
+    meeting = meeting_points(base, (exponents > 0) & (exponents < _REENTRANT)) & (depths >= _LEAST_DEPTH)
+    cones = np.where(meeting, cone_exponents(base, meeting, layout.fixed), np.inf)[ends]
+    # A weak edge runs into the singularity of a strong one.
+    weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < _REENTRANT)
+    powers = 2 * least[ends] / (2 * np.where(weak, np.minimum(cones, least[ends]), cones) + 1)
+    lengths = (
+        _DEGREE**2 * (layout.ratio ** depths[ends] / _DEGREE**2) ** powers.clip(max=1) * np.where(weak, 1, _LENGTH)
+    )
+    cuts = np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=0).astype(np.int64)
+    cuts *= (exponents > 0)[:, None] & (depths[ends] >= _LEAST_DEPTH)
+    return cuts * (shared_max(edge_map, edges, cuts.any(axis=1)[edges].sum(axis=1, keepdims=True)) == 1)[:, None]
 
 
 def _chords(layout: Layout) -> np.ndarray:

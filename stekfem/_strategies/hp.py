@@ -165,6 +165,9 @@ class Hp:
         step, graded, numbering, vectors = marks
         self._require_room(step.growth * total_cells(graded.domain), step.degree)
         if step.growth > 1:
-            return self._stage(step.graded(), step.degree)
+            finer = step.graded()
+            if total_cells(finer.domain) != total_cells(graded.domain):
+                return self._stage(finer, step.degree)
+            step = replace(step, degree=max(step.degree, min(self._earlier[0] + 1, self._highest)))  # no whole layer
         stage = self._stage(graded, step.degree)
         return replace(stage, start=stage.discrete.numbering.taken_from(numbering, vectors))

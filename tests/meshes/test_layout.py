@@ -77,6 +77,15 @@ def test_edges_are_cut_towards_a_strong_vertex_but_not_towards_a_weak_one():
     assert vertices_between(deep(domain("fichera"), 200), (0.5, 0.5, 0.5), (0.5, 0.5, 1)) == [0, 1]
 
 
+def test_a_weak_edge_with_layers_is_cut_towards_the_strong_one_that_it_meets():
+    layout = layout_of(Steklov(domain("l_prism")))
+    graded = replace(
+        layout, fineness=np.where(layout.base.data.exponents < 1, 1000, 10) * (layout.base.data.exponents > 0)
+    )
+    assert vertices_between(graded.graded(), (0.5, 0, 0.5), (1, 0, 0.5))[1] < 0.21
+    assert vertices_between(graded.graded(), (0.5, 0, 0.5), (0.5, 1, 0.5))[1] >= 0.25
+
+
 def test_layers_thin_towards_the_ends_of_a_weak_edge_between_two_strong_ones():
     shares = vertices_between(deep(channel(), 200), (0.4, 0.5, 0), (0.8, 0.5, 0))
     assert shares[1] < 0.01 and shares[-2] > 0.99
