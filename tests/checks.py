@@ -14,7 +14,7 @@ from dolfinx import default_scalar_type, fem
 
 import stekfem
 from stekfem._meshes.distribution import distribute
-from stekfem._readers import from_arrays, mesh_polygon, settle_pieces
+from stekfem._readers import from_arrays, settle_pieces
 
 ROOT = Path(__file__).parents[1]
 COMM = MPI.COMM_WORLD
