@@ -23,6 +23,7 @@ from stekfem._statements.statement import Statement
 # higher degree, until it needs gigabytes.
 LARGEST_FACTORISED = {2: {1: 300_000, 2: 50_000, 3: 100_000}, 3: {1: 10_000, 2: 12_000, 3: 25_000, 4: 60_000}}
 _LARGEST_AT_HIGH_DEGREE = {2: 3_000_000, 3: 500_000}
+_STALLED_ON_NEEDLES = 6  # a solid needs this degree only with many layers, whose cells are long and thin
 _ROUGH = 0.01  # the accuracy of a start
 UNEVENNESS = 30  # how many times the error of the carried modes another may have, where the mesh is poorer
 CLUSTER = 0.02  # the widest relative gap within one
@@ -45,7 +46,7 @@ class Search:
     accuracy: The relative error that the discretisation is expected to leave.
     shift: Below all eigenvalues, or near the target. None if none is known yet.
     in_skin: Whether the modes live in thin layers. Such cells and so dense a spectrum would stall an iteration.
-    in_layers: Whether some cells are cut into layers, which stall it from a high degree on.
+    in_layers: Whether some cells are cut into layers.
     spare: How many to carry, beyond twice those asked for, to reach the end of a cluster.
     """
 
@@ -79,9 +80,9 @@ class Eigenpairs:
 def iterates(statement: Statement, search: Search, degree: int, unknowns: float) -> bool:
     """Whether that is cheaper than a factorisation. Linear elements precondition neither a plate nor a wave."""
     dimension = statement.domain.topology.dim
-    highest = np.inf if search.in_layers else _LARGEST_AT_HIGH_DEGREE[dimension]
-    large = unknowns > LARGEST_FACTORISED[dimension].get(degree, highest) and not search.in_skin
-    return large and statement.order == 2 and not statement.by_distance
+    large = unknowns > LARGEST_FACTORISED[dimension].get(degree, _LARGEST_AT_HIGH_DEGREE[dimension])
+    stalls = search.in_skin or search.in_layers and dimension == 3 and degree >= _STALLED_ON_NEEDLES
+    return large and not stalls and statement.order == 2 and not statement.by_distance
 
 
 def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> Eigenpairs:

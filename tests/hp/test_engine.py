@@ -130,10 +130,12 @@ def test_the_estimate_on_thin_cells_is_that_of_an_exact_solve(monkeypatch):
     assert splits and iterated == pytest.approx(bars(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_high_degree_on_layers_is_factorised_at_any_size(monkeypatch):
-    monkeypatch.setattr(eigenpairs, "_LARGEST_AT_HIGH_DEGREE", {2: 0})
-    assert solve(Steklov(domain("square")), tol=1e-6).history[-1].iterations > 0
-    assert solve(Steklov(domain("slit")), tol=1e-6).history[-1].iterations == 0
+    monkeypatch.setattr(eigenpairs, "_LARGEST_AT_HIGH_DEGREE", {3: 0})
+    assert solve(Steklov(domain("ball")), count=2, tol=1e-7).history[-1].iterations > 0
+    result = solve(Steklov(domain("l_prism")), count=2, tol=1e-5)
+    assert result.converged and result.settings["degree"] > 5 and result.history[-1].iterations == 0
 
 
 def test_a_fine_mesh_gets_layers_only_if_its_tolerance_needs_them(monkeypatch):
