@@ -9,6 +9,7 @@ from stekfem._hp.estimate import fewest_at_once, richer_degree
 from stekfem._statements.statement import Statement
 
 _MESH = {2: 500, 3: 900}  # bytes a cell: DOLFINx's topology, the numberings and the weights
+_COPIES = 30  # bytes for each entry of an element matrix, in what PETSc and MUMPS keep on several ranks
 _FILL = {2: 16, 4: 90}  # by the problem's order: a solid's factors have so many times N^(4/3) entries
 
 
@@ -34,4 +35,5 @@ def footprint(statement: Statement, cells: float, degree: int, search: Search) -
     if search.in_skin and dimension == 3:  # a skin is nearly a surface
         fill = min(fill, 40 * outer * log2(outer + 2))
     entries = cells * (comb(factorised + dimension, dimension) - inner) ** 2 * (dimension + 1 if plate else 1)
-    return _MESH[dimension] * cells + 1.3 * scalar * fill + max(blocks + stored, (16 + scalar) * entries)
+    copies = _COPIES * entries * (statement.domain.comm.size > 1)
+    return _MESH[dimension] * cells + 1.3 * scalar * fill + copies + max(blocks + stored, (16 + scalar) * entries)

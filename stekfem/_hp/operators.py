@@ -225,15 +225,18 @@ def assembled(operator: Operator | Stored) -> Matrix:
     numbering = operator.numbering
     comm, local = numbering.comm, _local_sum(operator)
     if comm.size > 1:  # rows of ghosts go to their owners
-        numbers, entries = numbering.numbers, local.tocoo()
-        starts = np.append(0, np.cumsum(comm.allgather(numbering.owned)))
-        rows, columns = numbers[entries.row], numbers[entries.col]
+        numbers, entries = numbering.numbers.astype(PETSc.IntType), local[numbering.owned :].tocoo()
+        starts, shape = np.append(0, np.cumsum(comm.allgather(numbering.owned))), (numbering.owned, numbering.size)
+        rows, columns = numbers[numbering.owned + entries.row], numbers[entries.col]
         owners = np.searchsorted(starts, rows, side="right") - 1
         mail = comm.alltoall(
             [(rows[own := owners == rank], columns[own], entries.data[own]) for rank in range(comm.size)]
         )
         rows, columns, values = map(np.concatenate, zip(*mail, strict=True))
-        local = sparse.csr_array((values, (rows - starts[comm.rank], columns)), shape=(numbering.owned, numbering.size))
+        end = local.indptr[numbering.owned]
+        local = sparse.csr_array((local.data[:end], numbers[local.indices[:end]], local.indptr[: shape[0] + 1]), shape)
+        local.sort_indices()  # or else the sum would take room for a whole row
+        local = local + sparse.csr_array((values, (rows - int(starts[comm.rank]), columns)), shape)
     local.sort_indices()
     matrix = Matrix.from_csr(comm, numbering.owned, local.indptr, local.indices, local.data)
     matrix.petsc.setOption(PETSc.Mat.Option.SYMMETRIC, True)
