@@ -42,13 +42,14 @@ def lanczos(
     start: np.ndarray,
     shift: complex,
     target: complex | None,
-    accuracies: np.ndarray,
+    count: int,
+    allowed: Map,
     most_steps: int,
-) -> tuple[np.ndarray, np.ndarray, bool]:
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, bool]:
     """The block Krylov method for K⁻¹B, orthogonal in B. A start that spans everything makes it LAPACK's dense solve.
 
     Returns:
-        A value for each accuracy, their vectors, and whether their relative residuals are below these.
+        So many values, their vectors, their relative residuals, and whether these are as `allowed` for those λ − σ.
     """
     basis, duals, block = start[:, :0], start[:, :0], start
     projection, check_at, rows = np.zeros((0, 0)), 3, comm.allreduce(len(start))
@@ -68,10 +69,10 @@ def lanczos(
         else:
             projection = np.zeros((block.shape[1], 0))
         if step and (step >= min(check_at, most_steps) or not new.any()):
-            values, vectors, defects = comm.bcast(_ritz_pairs(projection, len(accuracies), shift, target))
-            excess = (defects / accuracies[: len(defects)]).max()
+            values, vectors, defects = comm.bcast(_ritz_pairs(projection, count, shift, target))
+            excess = (defects / allowed(values - shift)).max()
             if (settled := bool(excess <= 1)) or step == most_steps:
-                return values, basis[:, :known] @ vectors, settled
+                return values, basis[:, :known] @ vectors, defects, settled
             check_at = step + (1 if excess < 1e3 else 2) + step // 8
         block = inverse(loads)
     raise AssertionError("the last step returns")
@@ -87,14 +88,14 @@ def _ritz_pairs(projection: np.ndarray, count: int, shift: complex, target: comp
 
 
 def lobpcg(
-    comm: MPI.Comm, shifted: Map, mass: Map, inverse: Map, start: np.ndarray, accuracies: np.ndarray, most_steps: int
-) -> tuple[np.ndarray, np.ndarray, int]:
+    comm: MPI.Comm, shifted: Map, mass: Map, inverse: Map, start: np.ndarray, allowed: Map, most_steps: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
     """Knyazev's method for the least positive λ − σ of a real pencil with K definite, given an approximate inverse.
 
-    It ends when the energy of each residual, over that of its vector, is below its accuracy. It overwrites `start`.
+    It ends when the relative residuals, in the energy norm, are as `allowed` for these λ − σ. It overwrites `start`.
 
     Returns:
-        λ − σ, the vectors with xᵀKx = 1, and the number of steps.
+        λ − σ, the vectors with xᵀKx = 1, their relative residuals, and the number of steps.
     """
     blocks, images, count, step = [start], [shifted(start)], start.shape[1], 0
     while True:
@@ -109,10 +110,11 @@ def lobpcg(
         residuals = mass(blocks[0])
         residuals -= images[0] * inverses
         corrections = inverse(residuals)
-        active = np.abs(column_products(comm, residuals, corrections)) > accuracies * inverses**2
+        defects = np.sqrt(np.abs(column_products(comm, residuals, corrections))) / np.abs(inverses)
+        active = defects > allowed(1 / inverses)
         del residuals
         if not active.any() or step == most_steps:
-            return 1 / inverses, blocks[0], step
+            return 1 / inverses, blocks[0], defects, step
         blocks[1:], images[1:] = ([block[:, active] for block in group[1:]] for group in (blocks, images))
         blocks.append(corrections[:, active])
         del corrections

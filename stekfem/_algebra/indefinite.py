@@ -46,12 +46,15 @@ def positive_eigenpairs(
     def shifted(vectors: np.ndarray) -> np.ndarray:
         return times(vectors) - shift * mass(vectors) if shift else times(vectors)
 
+    def allowed(_: np.ndarray) -> np.ndarray:
+        return np.sqrt(accuracies)
+
     for attempt in range(_ROUNDS):
         most = _STEPS if attempt else _FIRST_STEPS
         with Factor(pencil.shifted(shift)) as factor:
             if not attempt:  # noise has so much energy on tiny cells that it would round the rest away
                 block = factor.solve(mass(block))
-            distances, block, steps = lobpcg(comm, shifted, mass, factor.solve, block, accuracies, most)
+            distances, block, _, steps = lobpcg(comm, shifted, mass, factor.solve, block, allowed, most)
         if steps < most and np.all(distances[:count] > 0):
             return shift + distances[:count], block[:, :count] * np.sqrt(distances[:count])
         if stiffness is None:  # the matrix does not define its eigenvalues any better

@@ -1,7 +1,7 @@
 """The first eigenpairs of a discrete problem: by a factorisation while that is cheaper, and by iteration beyond."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -32,8 +32,11 @@ _MOST_LANCZOS_STEPS = 40
 _MOST_LOBPCG_STEPS = 60  # what is then left of the algebraic error shows in the estimate
 _MOST_POLISHING_STEPS = 3  # with the factors to precondition, more would only chase round-off
 _ALGEBRAIC_SHARE = 0.02  # of the tolerance
+_UNSETTLED_SHARE = 0.1  # likewise, in a spectrum so dense that the error is as large as the residual
 _ROUNDED_SHARE = 0.1  # likewise, for factors in single precision, before a step of refinement removes most of it
 _TIGHTEST_IN_SINGLE = {2: 1e-7, 4: 1e-3}  # by the problem's order: the accuracy that such factors give in a solid
+_WIDE_GAP = 0.05  # relative; over a wider one the estimate sees the error that a residual leaves
+_LEAST_DEFECT = 1e-11  # round-off may keep a relative residual this large
 _GUARDS = 10  # times more error for a mode beyond those asked for, which need only show that it lies beyond
 _CHEAP = 3000  # unknowns, below which vectors are taken to nine digits whatever the tolerance
 
@@ -68,6 +71,7 @@ class Search:
 class Eigenpairs:
     """Attributes:
     coarse: An inverse of A − shift·B, at this degree or a lower one.
+    unsettled: The eigensolver's error where the spectrum is too dense for the residuals' energies to show it.
     """
 
     values: np.ndarray
@@ -75,6 +79,7 @@ class Eigenpairs:
     shift: complex
     coarse: Inverse
     iterations: int = 0
+    unsettled: np.ndarray = field(default_factory=lambda: np.zeros(1))
 
 
 def iterates(statement: Statement, search: Search, degree: int, unknowns: float) -> bool:
@@ -107,7 +112,7 @@ def eigenpairs(discrete: Discrete, search: Search, start: np.ndarray | None) -> 
         except (Singular, np.linalg.LinAlgError):
             shift, nudge = shift - nudge * _typical_value(discrete), 10 * nudge
             continue
-        better = _better_shift(found, search, settled)
+        better = _better_shift(found.values, found.shift, search, settled)
         if better is None:
             return found
         shift, start = better, found.vectors
@@ -155,9 +160,9 @@ def _below_all(discrete: Discrete, shift: complex) -> Shifted:
     raise InputError("a + σb is not positive for any σ, so there is no lowest eigenvalue; check a's sign")
 
 
-def _better_shift(found: Eigenpairs, search: Search, settled: bool) -> complex | None:
+def _better_shift(values: np.ndarray, shift: complex, search: Search, settled: bool) -> complex | None:
     """A shift that is nearly an eigenvalue spoils all the others, and one that is far from all tells none apart."""
-    values, distances = found.values, np.abs(found.values - found.shift)
+    distances = np.abs(values - shift)
     if distances.min() > 1e-5 * distances.max() and (settled or search.target is not None):
         return None
     if search.target is None:
@@ -179,6 +184,24 @@ def _enough(values: np.ndarray, search: Search) -> int | None:
     if len(beyond):
         return max(search.count, beyond[0] + 1)
     return len(values) if len(values) >= search.most else None
+
+
+def _gaps(search: Search, distances: np.ndarray) -> np.ndarray:
+    """Relative, from each wanted λ − σ to the last that is carried; 1 for the others."""
+    gaps = np.abs(1 - np.abs(distances / distances[-1])).clip(min=1e-30)
+    return np.where(np.arange(len(gaps)) < search.last, gaps, 1)
+
+
+def _allowed(search: Search, shift: complex, usual: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """Relative residuals. One of size d leaves an error of d² over the gap, but of no more than d."""
+    usual, sure = usual[: len(distances)], _UNSETTLED_SHARE * search.accuracy * np.abs(1 + shift / distances)
+    needed = usual * np.sqrt(_gaps(search, distances) / _WIDE_GAP)
+    return np.minimum(usual, np.maximum(needed, sure.clip(min=_LEAST_DEFECT)))
+
+
+def _unsettled(search: Search, distances: np.ndarray, defects: np.ndarray) -> np.ndarray:
+    gaps = _gaps(search, distances)
+    return np.abs(distances) * np.minimum(defects, defects**2 / gaps) * (gaps < _WIDE_GAP)
 
 
 def _random(discrete: Discrete, rows: int, given: np.ndarray | None, count: int) -> np.ndarray:
@@ -224,20 +247,25 @@ def _by_lanczos(
             block, count = np.eye(len(support), available, count_before(comm, len(support))), available
         else:
             block = _random(discrete, len(support), block, count)
-        accuracies = accuracy * np.where(np.arange(count) < search.last, 1, _GUARDS)
-        values, block, settled = lanczos(
-            comm, solve, mass, block, shifted.shift, search.target, accuracies, _MOST_LANCZOS_STEPS
+        allowed = partial(
+            _allowed, search, shifted.shift, accuracy * np.where(np.arange(count) < search.last, 1, _GUARDS)
+        )
+        values, block, defects, settled = lanczos(
+            comm, solve, mass, block, shifted.shift, search.target, count, allowed, _MOST_LANCZOS_STEPS
         )
         kept = _enough(values[: search.most], search)
-        if kept or dense or not settled:
+        # In a dense spectrum to which no shift can come nearer, only a wide block reaches a gap.
+        crowded = not settled and count < search.most and _better_shift(values, shifted.shift, search, False) is None
+        if (kept or dense or not settled) and not crowded:
             break
-        count = min(2 * count, search.most)
+        count = search.most if crowded else min(2 * count, search.most)
     loads = np.zeros((discrete.numbering.owned, len(values[:kept])), block.dtype)
     loads[support] = mass(block[:, :kept]) * (values[:kept] - shifted.shift)
     last = (
         partial(inverse.refined, shifted, _ROUNDED_SHARE * search.accuracy) if isinstance(inverse, Rounded) else inverse
     )
-    found = Eigenpairs(values[:kept], shifted.solve(last, loads), shifted.shift, inverse)
+    unsettled = _unsettled(search, values - shifted.shift, defects)[:kept]
+    found = Eigenpairs(values[:kept], shifted.solve(last, loads), shifted.shift, inverse, unsettled=unsettled)
     if not discrete.statement.has_free_edge:
         return found, settled
     # On tiny cells at a free edge the rounding of a plate's matrix is large, so the factors serve only to precondition.
@@ -248,25 +276,24 @@ def _improved(
     discrete: Discrete, search: Search, shifted: Shifted, inverse: Inverse, coarse: Inverse, start: np.ndarray
 ) -> Eigenpairs:
     exact = discrete.statement.order > 2
-    accuracies = (
-        _ALGEBRAIC_SHARE * search.accuracy * np.where(np.arange(start.shape[1]) < start.shape[1] - 1, 1, _GUARDS)
-    )
+    guards = np.where(np.arange(start.shape[1]) < start.shape[1] - 1, 1, _GUARDS)
 
     def times(block: np.ndarray) -> np.ndarray:
         if discrete.degree == 1:  # a row of the matrix is far cheaper than the cells round its vertex
             return np.ascontiguousarray(shifted.matrix @ block)
         return shifted.whole.times(block, exact)
 
-    distances, vectors, steps = lobpcg(
+    distances, vectors, defects, steps = lobpcg(
         discrete.cells.comm,
         times,
         discrete.mass.times,
         lambda loads: shifted.solve(inverse, loads),
         start,
-        accuracies,
+        partial(_allowed, search, shifted.shift, np.sqrt(_ALGEBRAIC_SHARE * search.accuracy * guards)),
         _MOST_POLISHING_STEPS if exact else _MOST_LOBPCG_STEPS,
     )
-    return Eigenpairs(shifted.shift + distances, vectors, shifted.shift, coarse, 0 if exact else steps)
+    unsettled = _unsettled(search, distances, defects)
+    return Eigenpairs(shifted.shift + distances, vectors, shifted.shift, coarse, 0 if exact else steps, unsettled)
 
 
 def _iterated(
@@ -280,5 +307,7 @@ def _iterated(
             block[:, known:] = shifted.solve(inverse, discrete.mass @ block[:, known:])
         found = _improved(discrete, search, shifted, inverse, linear, block)
         if kept := _enough(found.values, search):
-            return replace(found, values=found.values[:kept], vectors=found.vectors[:, :kept])
+            return replace(
+                found, values=found.values[:kept], vectors=found.vectors[:, :kept], unsettled=found.unsettled[:kept]
+            )
         start, count = found.vectors, min(2 * count, search.most)
