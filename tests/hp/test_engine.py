@@ -96,8 +96,8 @@ def test_a_large_mesh_needs_no_factorisation_and_keeps_both_copies(name, size, r
 
 
 def test_a_job_that_cannot_fit_is_refused_with_what_it_needs(monkeypatch):
-    monkeypatch.setattr(resources.Memory, "_room", lambda self: 5e7 / COMM.size)
-    with pytest.raises(RuntimeError, match=r"need about 0.\d+ GB of memory, and 0.05 GB are free; use a looser"):
+    monkeypatch.setattr(resources.Memory, "_room", lambda self: 8e7 / COMM.size)
+    with pytest.raises(RuntimeError, match=r"need about 0.\d+ GB of memory, and 0.08 GB are free; use a looser"):
         solve(Steklov(domain("cube", 1 / 20)), tol=1e-3)
     result = solve(Steklov(domain("fichera")), tol=1e-6)
     assert result.stopped == "memory" and np.all(np.abs(result.eigenvalues - FICHERA) < result.errors)
