@@ -4,10 +4,8 @@ import numpy as np
 from cases import BLOCKS, FICHERA, NOTCHES, POLYGONS, STEKLOV
 from harness import once, own, release, require, show, timed
 
-SETTINGS_IN_SOLIDS = (
-    (1e-5, 5, 4),
-    (1e-6, 6, 5),
-)  # a tolerance, and the degree and layers that the yardstick takes for it
+# A tolerance, and the degree and layers that the yardstick takes for it.
+SETTINGS_IN_SOLIDS = (1e-5, 5, 4), (1e-6, 6, 5)
 
 
 def against(label: str, peer: dict, job: dict, exact, accuracy: float) -> None:

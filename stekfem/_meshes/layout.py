@@ -137,11 +137,12 @@ class Layout:
         current, ancestries, dimension = layout, [], layout.base.topology.dim
         innermost = np.zeros(cell_entities(layout.base, 0).shape)  # at the singular vertices; negative without a layer
         for kind in _kinds(layout):
-            if kind == EDGES and _any(current.base, along := _along_edges(current)):
+            cuts, sizes = _cuts(current, kind)
+            if kind == EDGES and _any(current.base, along := _along_edges(current, cuts)):
                 domain, ancestry = shortened(current.base, along, _RATIO_ALONG)
                 current, innermost = current.inherited(domain, ancestry), ancestry.on_entities(innermost, dimension)
                 ancestries.append(ancestry)
-            cuts, sizes = _cuts(current, kind)
+                cuts, sizes = _cuts(current, kind)
             if kind == singular_kind(current.base):
                 innermost = np.where(cuts, sizes, -sizes)[cell_entities(current.base, 0)]
             if _any(current.base, cuts):
@@ -232,13 +233,13 @@ def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
     return cuts, sizes * layout.ratio**cuts
 
 
-def _along_edges(layout: Layout) -> np.ndarray:
-    """How often to cut each local edge towards each of its ends.
+def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
+    """How often to cut each local edge towards each of its ends, given the number of layers at each vertex.
 
     A layer is as long as its edge. If that is ℓ, and the modes are like r^λ at an end, it leaves an error of
     (ℓ / p²)^(2λ + 1) there. That should be no more than the (s / p²)^2α of the innermost layer.
     """
-    base, depths = layout.base, _cuts(layout, EDGES)[0]
+    base = layout.base
     if layout.fixed is None or not _any(base, depths >= _LEAST_DEPTH):
         return np.zeros((0, 2), np.int64)
     edges, edge_map = cell_entities(base, 1), base.topology.index_map(1)
