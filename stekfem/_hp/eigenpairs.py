@@ -256,7 +256,7 @@ def _by_lanczos(
         kept = _enough(values[: search.most], search)
         # In a dense spectrum to which no shift can come nearer, only a wide block reaches a gap.
         crowded = not settled and count < search.most and _better_shift(values, shifted.shift, search, False) is None
-        if (kept or dense or not settled) and not crowded:
+        if dense or (kept or not settled) and not crowded:
             break
         count = search.most if crowded else min(2 * count, search.most)
     loads = np.zeros((discrete.numbering.owned, len(values[:kept])), block.dtype)
