@@ -140,11 +140,11 @@ class Discrete:
             functions = lagrange_functions(numbering.cells.domain, degree)
             nodes, dofmap = basis.nodes(numbering.cells.dimension, degree), functions.dofmap
             local = numbering.spread(vectors[:, chosen])
-            values = np.empty((dofmap.index_map.size_local + dofmap.index_map.num_ghosts, len(chosen)), local.dtype)
+            values = np.empty((dofmap.index_map.size_local + dofmap.index_map.num_ghosts, len(chosen)), vectors.dtype)
             for order, alike in numbering.cells.by_order(np.arange(len(dofmap.list))):
                 table = basis.tabulate(degree, nodes[:, order])[0]
                 for cells in _batches(alike):
-                    values[dofmap.list[cells]] = table @ local[numbering.dofs(cells)]
+                    values[dofmap.list[cells]] = table @ local.take(numbering.dofs(cells))
             owned = values[: dofmap.index_map.size_local]
             return Eigenfunctions(functions, owned, np.sqrt(squares[chosen]), moments[chosen])
 

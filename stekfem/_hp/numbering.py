@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import dataclass
 from functools import cached_property
 
 import basix
@@ -59,6 +60,28 @@ class Cells:
         for key in np.unique(keys):
             alike = np.flatnonzero(keys == key)
             yield self.order[cells[alike[0]]], alike
+
+
+@dataclass(frozen=True)
+class Spread:
+    """A local block for reading, in two parts, since a copy of the first would cost much time and memory.
+
+    Attributes:
+        is_whole: Whether no cell refers to the rest.
+    """
+
+    owned: np.ndarray
+    rest: np.ndarray
+    is_whole: bool
+
+    def take(self, rows: np.ndarray) -> np.ndarray:
+        if not len(self.owned):
+            return self.rest.take(rows, axis=0)
+        values = self.owned.take(rows, axis=0, mode="clip")
+        if not self.is_whole:
+            beyond = np.flatnonzero(rows >= len(self.owned))
+            values.reshape(rows.size, values.shape[-1])[beyond] = self.rest.take(rows.flat[beyond] - len(self.owned), 0)
+        return values
 
 
 class Numbering:
@@ -143,18 +166,14 @@ class Numbering:
         """A local block to add to. Not collective."""
         return np.zeros((self.local + 1, columns), dtype)
 
-    def spread(self, block: np.ndarray) -> np.ndarray:
-        """The local block, for reading. Where no cell refers to a further row, that is the block itself."""
-        if self._is_whole:
-            return np.ascontiguousarray(block)
-        local = np.empty((self.local + 1, block.shape[1]), block.dtype)
-        local[: self.owned], local[-1] = block, 0
+    def spread(self, block: np.ndarray) -> Spread:
+        rest = np.zeros((self.local + 1 - self.owned, block.shape[1]), block.dtype)
         if self.comm.size > 1:
             vector, shared = self._vector(block)
             shared[: len(self._shared)] = block[self._shared]
             vector.scatter_forward()
-            local[self.owned : -1] = shared[len(self._shared) :]
-        return local
+            rest[:-1] = shared[len(self._shared) :]
+        return Spread(np.ascontiguousarray(block), rest, self._is_whole)
 
     def collect(self, local: np.ndarray) -> np.ndarray:
         """The transpose of `spread`, which overwrites the local block."""

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from stekfem._algebra.fronts import Blocks
 from stekfem._algebra.matrices import Matrix, inverted
-from stekfem._hp.numbering import Numbering
+from stekfem._hp.numbering import Numbering, Spread
 from stekfem._hp.terms import ENTRIES_AT_ONCE, Term
 
 _ENTRIES_IN_A_SUM = 8_000_000  # the indices of a sparse sum take 12 bytes for each
@@ -32,8 +32,8 @@ class Scatter:
     def dofs(self) -> np.ndarray:
         return self._rows[self._sum.indices].reshape(self._shape)
 
-    def take(self, local: np.ndarray) -> np.ndarray:
-        return local.take(self.dofs, axis=0)
+    def take(self, local: Spread) -> np.ndarray:
+        return local.take(self.dofs)
 
     def add(self, local: np.ndarray, values: np.ndarray) -> None:
         sums = local.take(self._rows, axis=0)

@@ -13,7 +13,7 @@ import numpy as np
 from dolfinx import fem
 from dolfinx import mesh as meshes
 
-from stekfem._collective import on_first_rank
+from stekfem._collective import with_help
 from stekfem._dolfinx_internals import set_original_cell_index
 from stekfem._errors import InputError, InputWarning
 from stekfem._meshes.ancestry import Ancestry, Origins
@@ -111,7 +111,7 @@ def distribute(comm: MPI.Comm, make: Callable[[], Made], shape: Shape | None = N
         facts = {name: getattr(data, name) for name in ("regions", "boundaries", "unit", "precision", "warnings")}
         return columns, ({name: array[:0] for name, array in columns.items()}, facts, field and field.degree, own_shape)
 
-    made = on_first_rank(comm, arrays)
+    made = with_help(comm, arrays)
     header = made and made[1]
     empty, facts, degree, own_shape = comm.bcast(header) if comm.size > 1 else header  # type: ignore[misc]
     columns = made[0] if made else empty

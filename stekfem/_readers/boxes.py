@@ -36,7 +36,7 @@ def bounding_boxes(points: np.ndarray, simplices: np.ndarray) -> np.ndarray:
     return boxes
 
 
-def _near(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def near_boxes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """The boxes of `second` that share a cell of a grid with one of `first`. That is far cheaper than their tree."""
     dim, low = first.shape[1] // 2, first.min(axis=0)
     side, extent = int(len(second) ** (1 / dim)) + 2, (-low[dim:] - low[:dim]).clip(min=1e-300)
@@ -62,7 +62,7 @@ def _near(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def meeting_pairs(first: np.ndarray, second: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Batches of indices (i, j) such that box i of `first` meets box j of `second`."""
-    if not len(near := _near(first, second)):
+    if not len(near := near_boxes(first, second)):
         return
     (leaves, levels), (other_leaves, other_levels) = _tree(first), _tree(second[near])
     other_leaves = near[other_leaves]

@@ -2,10 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from stekfem._collective import shared_out
 from stekfem._errors import InputError
 from stekfem._readers.checks import check_facets, check_finite, curved_nodes, orientations
 from stekfem._readers.data import MeshData
@@ -48,9 +50,13 @@ def build(
         kept = np.sort(np.unique(identity, return_index=True)[1])
         cells, numbers, identity = cells[kept], numbers[kept], identity[kept]
     vertices = np.ascontiguousarray(cells[:, :width])
-    signs = orientations(points, vertices, numbers)
-
-    facets, tagged = np.split(number_sets(np.vstack([facets_of(vertices), boundaries.members])), [vertices.size])
+    numbered, signs = shared_out(
+        [
+            lambda: number_sets(np.vstack([facets_of(vertices), boundaries.members])),
+            partial(orientations, points, vertices, numbers),
+        ]
+    )
+    facets, tagged = np.split(numbered, [vertices.size])
     check_facets(points, vertices, numbers, signs, facets)
     sharing = np.bincount(facets, minlength=len(facets) + len(tagged))
     stray = boundaries.members[sharing[tagged] == 0]

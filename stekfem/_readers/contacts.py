@@ -7,11 +7,13 @@ opposite sides. So it is enough to compare each boundary facet with the cells th
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
+from stekfem._collective import helping_ranks, shared_out
 from stekfem._errors import InputError
-from stekfem._readers.boxes import bounding_boxes, meeting_pairs
+from stekfem._readers.boxes import bounding_boxes, meeting_pairs, near_boxes
 from stekfem._readers.checks import EPSILON, place
 from stekfem._readers.data import MeshData
 from stekfem._readers.simplices import bulges
@@ -20,6 +22,7 @@ from stekfem._readers.topology import OPPOSITE, facets_at
 NEAR = 1e-6  # gap over a facet's size that counts as none; meshers place the nodes of a shared side far closer
 FAR = 1e-2  # gap over a facet's size that is real, however few digits the file has
 MOST_PAIRS = 20_000_000  # and 200 a cell: several times what boundary layers need, but fans of slivers have n²
+_LEAST_IN_A_SHARE, _MOST_SHARES = 2000, 16  # facets for a waiting rank, and such ranks; each is sent all cells near any
 
 
 @dataclass(frozen=True)
@@ -104,6 +107,27 @@ def _grazing(mesh: MeshData, cells: np.ndarray, others: np.ndarray) -> np.ndarra
 
 def find_contacts(mesh: MeshData, outer: np.ndarray) -> Contacts:
     """Compare the boundary facets `outer` with all cells, and refuse cells that overlap."""
+    width, vertices = mesh.cells.shape[1], facets_at(mesh.cells, outer)
+    boxes = bounding_boxes(mesh.points, vertices) - _tolerances(mesh.points[vertices], mesh.precision)[:, None]
+    near = near_boxes(boxes, bounding_boxes(mesh.points, mesh.cells))
+    nodes, none = None if mesh.nodes is None else mesh.nodes[near], np.zeros(0, np.int32)
+    skin = MeshData(mesh.points, mesh.cells[near], none, none, nodes=nodes, precision=mesh.precision)
+    rows = width * np.searchsorted(near, outer // width) + outer % width
+    shares = min(helping_ranks(), _MOST_SHARES, len(outer) // _LEAST_IN_A_SHARE + 1)
+    budget = MOST_PAIRS + 200 * len(mesh.cells)
+    slabs = np.array_split(np.argsort(boxes[:, np.ptp(mesh.points, axis=0).argmax()], kind="stable"), shares)
+    found = shared_out([partial(_contacts, skin, rows[slab], boxes[slab], budget) for slab in map(np.sort, slabs)])
+
+    def joined(name: str) -> np.ndarray:
+        cells, opposite = np.divmod(np.concatenate([getattr(own, name) for own in found]), width)
+        return width * near[cells] + opposite
+
+    twins, complete = np.concatenate([own.twins for own in found]), all(own.complete for own in found)
+    return Contacts(joined("matching"), twins, joined("others"), joined("grazing"), complete)
+
+
+def _contacts(mesh: MeshData, outer: np.ndarray, boxes: np.ndarray, budget: int) -> Contacts:
+    """Of some boundary facets, which lie in these boxes. It gives up after `budget` pairs."""
     dim = mesh.points.shape[1]
     owners, vertices = outer // (dim + 1), facets_at(mesh.cells, outer)
     corners = mesh.points[vertices]
@@ -115,8 +139,6 @@ def find_contacts(mesh: MeshData, outer: np.ndarray) -> Contacts:
     tents = np.concatenate([corners, (corners.mean(axis=1) + _sizes(corners)[:, None] * normals)[:, None]], axis=1)
 
     touching, grazing = [np.empty((0, 2), dtype=np.int64)], [np.empty((0, 2), dtype=np.int64)]
-    budget = MOST_PAIRS + 200 * len(mesh.cells)
-    boxes = bounding_boxes(mesh.points, vertices) - tolerances[:, None]
     for facet, cell in meeting_pairs(boxes, bounding_boxes(mesh.points, mesh.cells)):
         if (budget := budget - len(facet)) < 0:
             break

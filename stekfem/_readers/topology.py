@@ -8,21 +8,43 @@ OPPOSITE = {2: np.array([[1, 2], [0, 2], [0, 1]]), 3: np.array([[1, 2, 3], [0, 2
 EDGES = {2: OPPOSITE[2], 3: np.array([[2, 3], [1, 3], [1, 2], [0, 3], [0, 2], [0, 1]])}
 
 
+def _sorted(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The order of keys that are not negative, and a mask of the places in it where a new key begins."""
+    # NumPy sorts numbers several times faster than it finds their order, so the indices ride in the lowest bits.
+    bits = len(keys).bit_length()
+    order = keys >> max(int(keys.max()).bit_length() + bits - 63, 0) << bits
+    order |= np.arange(len(keys))
+    order.sort()
+    order &= 2**bits - 1
+    ascending = keys.take(order)
+    if np.any(ascending[1:] < ascending[:-1]):  # in the bits that had to go; merging mends that in one pass
+        order = order.take(finer := np.argsort(ascending, kind="stable"))
+        ascending = ascending.take(finer)
+    return order, np.append(True, ascending[1:] != ascending[:-1])
+
+
+def _ranks(keys: np.ndarray) -> np.ndarray:
+    order, heads = _sorted(keys)
+    ranks = np.empty_like(order)
+    ranks[order] = np.cumsum(heads) - 1
+    return ranks
+
+
 def _set_keys(rows: np.ndarray) -> np.ndarray:
     columns, base = list(rows.T), int(rows.max()) + 1
     for i, j in combinations(range(len(columns)), 2):  # NumPy would sort the short rows one at a time
         columns[i], columns[j] = np.minimum(columns[i], columns[j]), np.maximum(columns[i], columns[j])
-    keys = columns[0]
+    keys = columns[0].astype(np.int64, copy=False)
     for column in columns[1:]:
         if (int(keys.max()) + 1) * base >= 2**63:
-            keys = np.unique(keys, return_inverse=True)[1]
+            keys = _ranks(keys)
         keys = keys * base + column
     return keys
 
 
 def number_sets(rows: np.ndarray) -> np.ndarray:
     """Number the rows from 0, with the same number for rows that hold the same vertices in any order."""
-    return np.unique(_set_keys(rows), return_inverse=True)[1]
+    return _ranks(_set_keys(rows))
 
 
 def facets_of(cells: np.ndarray) -> np.ndarray:
@@ -39,13 +61,9 @@ def facets_at(cells: np.ndarray, rows: np.ndarray) -> np.ndarray:
 
 def neighbours(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rows of `facets_of(cells)`: in pairs those that are one inner facet, and those on the boundary."""
-    keys = _set_keys(facets_of(cells))
-    order = np.argsort(keys)
-    first = np.flatnonzero(np.diff(keys[order]) == 0)
-    inner = np.column_stack([order[first], order[first + 1]])
-    alone = np.ones(len(keys), dtype=bool)
-    alone[inner] = False
-    return inner, np.flatnonzero(alone)
+    order, heads = _sorted(_set_keys(facets_of(cells)))
+    inner = np.column_stack([order[:-1][~heads[1:]], order[~heads]])
+    return inner, np.sort(order[heads & np.append(heads[1:], True)])
 
 
 def components(count: int, pairs: np.ndarray) -> np.ndarray:
