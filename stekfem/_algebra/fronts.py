@@ -59,13 +59,13 @@ class Fronts:
         groups, sizes = np.append(np.cumsum(places == 0) - 1, len(heads)), np.diff(heads, append=len(places))
         plan = eliminate(_graph(groups, cliques), sizes)
         sizes, starts = sizes[plan.order], np.append(0, np.cumsum(sizes[plan.order]))
-        self._order = _ranges(heads[plan.order], sizes)
+        self._order = ranges(heads[plan.order], sizes)
         members = [
             np.append(np.arange(first, end), border)
             for first, end, border in zip([0, *plan.ends], plan.ends, plan.borders, strict=False)
         ]
         counts = np.diff(starts[plan.ends], prepend=0)
-        rows = [_ranges(starts[own], sizes[own]) for own in members]
+        rows = [ranges(starts[own], sizes[own]) for own in members]
         offsets = np.append(0, np.cumsum(counts * [len(own) for own in rows]))
 
         # Where each front keeps the first entry of each of its groups. What has no place goes past the last front.
@@ -148,7 +148,8 @@ def _firsts(lengths: np.ndarray) -> np.ndarray:
     return np.cumsum(lengths) - lengths
 
 
-def _ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
+    """So many consecutive numbers from each start."""
     return np.arange(lengths.sum()) + np.repeat(starts - _firsts(lengths), lengths)
 
 

@@ -119,7 +119,7 @@ def of_shape(solved: Solved, degree: int) -> Functional:
                     moments[sites.cells] += _moments(sites, own, tables, dtype)
 
     # Lagrange nodes lie on the entities as the hierarchical functions do, so they can be shared in the same way.
-    numbering = Numbering(cells.unconstrained(), basis.counts(dimension, degree))
+    numbering = Numbering.of(cells.unconstrained(), degree)
     rows, interpolation = numbering.dofs(np.arange(len(cells.order))), basis.interpolation(dimension, degree)
     points = Points.at(cells, [Sites(geometry, np.arange(len(rows)), nodes)])[np.unique(rows, return_index=True)[1]]
 

@@ -114,7 +114,7 @@ def matching(previous: np.ndarray, values: np.ndarray) -> np.ndarray:
     return np.concatenate([order[order >= 0], np.flatnonzero(~taken)])
 
 
-def saturation(degree: int, richer: int, exponent: np.ndarray | float = 0.5) -> np.ndarray:
+def saturation(degree: np.ndarray | int, richer: np.ndarray | int, exponent: np.ndarray | float = 0.5) -> np.ndarray:
     """The error over the part of it that a richer degree removes, where the error falls like p^(−4α)."""
     return 1 / (1 - (degree / richer) ** (4 * np.asarray(exponent)))
 

@@ -1,4 +1,4 @@
-"""A statement on one mesh at one degree."""
+"""A statement on one mesh, up to one degree."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -37,13 +37,14 @@ class Discrete:
     degree: int
 
     @classmethod
-    def of(cls, statement: Statement, domain: Domain, element: Element) -> "Discrete":
-        cells = Cells(domain, facets_with(domain, *statement.fixed))
+    def of(cls, statement: Statement, domain: Domain, element: Element, drops: np.ndarray | None = None) -> "Discrete":
+        """`drops` says how far the degree of each owned cell lies below the element's. No form may couple cells then."""
+        cells = Cells(domain, facets_with(domain, *statement.fixed), drops)
         return cls(statement, cells, integrals_of(statement, cells, element), element.degree)
 
     @cached_property
     def numbering(self) -> Numbering:
-        return Numbering(self.cells, basis.counts(self.cells.dimension, self.degree))
+        return Numbering.of(self.cells, self.degree)
 
     @cached_property
     def geometry(self) -> Geometry:

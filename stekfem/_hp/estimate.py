@@ -75,9 +75,11 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
         raise Breakdown("round-off overwhelmed the error estimate")
 
     # What the lower degree holds of a correction is pollution from elsewhere, and no guide to refinement.
-    shares = rich.stiffness.energies(corrections, basis.beyond(dimension, rich.degree, discrete.degree))
+    degrees, richer = (np.array(discrete.cells.degrees(own.degree)) for own in (discrete, rich))
+    beyond = [basis.beyond(dimension, *pair) for pair in zip(richer.tolist(), degrees.tolist(), strict=True)]
+    shares, drops = rich.stiffness.energies(corrections, beyond), discrete.cells.drops[-1][: discrete.cells.owned]
     shares /= total(comm, shares.sum(axis=0)).clip(min=1e-300)
-    saturations = saturation(discrete.degree, rich.degree, exponents)
+    saturations = saturation(degrees[drops], richer[drops], exponents)
     # Away from singularities the error falls much faster than the bar allows for.
     likely = np.where(exponents < 1, saturations, saturations ** _REGULAR[rich.degree - discrete.degree])
     expected = total(comm, likely @ shares).clip(min=1)
@@ -150,7 +152,7 @@ def _suits_single_precision(discrete: Discrete, found: Eigenpairs) -> bool:
 
 
 def _preconditioner(rich: Discrete, shifted: Shifted, coarse: Inverse) -> Inverse:
-    factorised = coarse.numbering.counts[1] + 1  # the degree of the coarse inverse
+    factorised = coarse.numbering.counts[0, 1] + 1  # the degree of the coarse inverse
     few_added = rich.cells.dimension == 3 and factorised >= _LEAST_SPLIT_DEGREE
     if few_added and isinstance(shifted.outer, Condensed) and not rich.statement.by_distance:
         with suppress(Singular):

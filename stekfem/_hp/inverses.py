@@ -31,7 +31,7 @@ class Shifted:
         self.whole, self.shift = whole.single() if single else whole, shift
         self.couples_cells = discrete.couples_cells
         self.outer: Operator | Condensed = self.whole
-        if discrete.numbering.counts[-1] >= _LEAST_CONDENSED and not discrete.couples_cells:
+        if discrete.numbering.counts[0, -1] >= _LEAST_CONDENSED and not discrete.couples_cells:
             self.outer = Condensed(self.whole)
 
     def solve(self, outer_inverse: Callable[[np.ndarray], np.ndarray], loads: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ class Shifted:
     @cached_property
     def _suits_fronts(self) -> bool:
         numbering, real = self.outer.numbering, self.outer.dtype.kind == "f"
-        entities = np.dot(numbering.entity_counts, np.sign(numbering.counts))
+        entities = sum(len(group.entities) for groups in numbering.groups for group in groups if group.count)
         large = numbering.size > max(_LEAST_IN_FRONTS, _LEAST_IN_A_GROUP * entities)
         thick = numbering.cells.dimension == 3 or self.couples_cells
         return real and large and thick and numbering.comm.size == 1 and can_dissect() and not has_options("direct")
@@ -67,7 +67,7 @@ class Shifted:
             return None
 
     def is_definite(self) -> bool:
-        inner = isinstance(self.outer, Condensed) and np.any(np.linalg.eigvalsh(self.outer.inner_inverses) <= 0)
+        inner = isinstance(self.outer, Condensed) and not self.outer.is_definite_inside()
         if self._suits_fronts:
             return not inner and self.fronts is not None
         try:

@@ -1,6 +1,7 @@
 """Preconditioners over degrees, and conjugate gradients. All methods are collective."""
 
 from collections.abc import Callable
+from itertools import chain
 
 import numpy as np
 from scipy import sparse
@@ -51,15 +52,15 @@ class TwoLevel:
     def __init__(self, shifted: Shifted, coarse: Inverse) -> None:
         self.numbering, self._coarse = shifted.outer.numbering, coarse
         precision = np.finfo(shifted.outer.dtype).dtype
-        self._inverses = {
-            dimension: _block_diagonal(inverted(blocks).astype(precision, copy=False))
-            for dimension, blocks in _entity_blocks(shifted.outer).items()
-        }
+        self._inverses = [
+            (rows, _block_diagonal(inverted(blocks).astype(precision, copy=False)))
+            for rows, blocks in _entity_blocks(shifted.outer)
+        ]
 
     def __call__(self, loads: np.ndarray) -> np.ndarray:
-        fine, solutions = self.numbering, _from_below(self.numbering, self._coarse, loads)
-        for dimension, inverse in self._inverses.items():
-            solutions[fine.span(dimension)] += inverse(loads[fine.span(dimension)])
+        solutions = _from_below(self.numbering, self._coarse, loads)
+        for rows, inverse in self._inverses:
+            solutions[rows] += inverse(loads[rows])
         return solutions
 
 
@@ -71,22 +72,23 @@ def _block_diagonal(blocks: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
     return sparse.bsr_array((blocks, offsets[:-1], offsets), shape=(count * size,) * 2).__matmul__
 
 
-def _entity_blocks(operator: Operator | Stored) -> dict[int, np.ndarray]:
-    """The real parts of the diagonal blocks, for each dimension but the vertices'."""
+def _entity_blocks(operator: Operator | Stored) -> list[tuple[slice, np.ndarray]]:
+    """The rows and the real parts of the diagonal blocks, for each group but that of the vertices."""
     numbering = operator.numbering
-    width, places = max(numbering.counts), numbering.places()
+    width, places = int(numbering.counts.max()), numbering.places()
+    by_size = {len(own): own for own in map(numbering.cell_entities, range(numbering.cells.depth))}
     # Row r holds the entries between unknown r and the unknowns of its own entity.
     sums = np.zeros((numbering.local + 1) * width)
     for rows, columns, entries in operator.blocks():
-        if rows is columns and rows.shape[1] == len(numbering.cell_entities):
-            i, j = np.nonzero(numbering.cell_entities[:, None] == numbering.cell_entities)
-            targets, values = rows[:, i] * np.int64(width) + places[rows[:, j]], entries[:, i, j]
+        if rows is columns and (entities := by_size.get(rows.shape[1])) is not None:
+            i, j = np.nonzero(entities[:, None] == entities)
+            targets, values = rows[:, i] * np.int64(width) + (j - np.searchsorted(entities, entities)[j]), entries[:, i, j]
         else:
             cell, i, j = np.nonzero((rows - places[rows])[:, :, None] == (columns - places[columns])[:, None])
             targets, values = rows[cell, i] * np.int64(width) + places[columns[cell, j]], entries[cell, i, j]
         np.add.at(sums, targets.ravel(), values.real.astype(float, copy=False).ravel())  # mixed types are far slower
     owned = numbering.collect(sums.reshape(-1, width))
-    return {k: owned[numbering.span(k), :n].reshape(-1, n, n) for k, n in enumerate(numbering.counts) if k and n}
+    return [(group.rows, group.of(owned)[..., : group.count]) for group in chain(*numbering.groups[1:]) if group.count]
 
 
 def conjugate_gradients(

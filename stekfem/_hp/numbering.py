@@ -4,14 +4,19 @@ from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+
+from mpi4py import MPI
 
 import basix
 import numpy as np
 from dolfinx import common, la
 from numpy.typing import DTypeLike
 
+from stekfem._algebra.fronts import ranges
 from stekfem._collective import count_before
-from stekfem._meshes.domain import Domain, cell_entities, global_numbers, owned_cells, shared_sum
+from stekfem._hp import basis
+from stekfem._meshes.domain import Domain, cell_entities, global_numbers, owned_cells, shared_max, shared_sum
 from stekfem._meshes.simplices import cell_type
 
 _TAG = 7103  # of the messages by which an index map finds its neighbours
@@ -24,10 +29,12 @@ class Cells:
         order: Which of DOLFINx's vertices each of them is, as (cells, d + 1).
         entities: For each dimension, the local numbers of each cell's entities.
         free: For each dimension, a mask of the entities that lie on no fixed facet and are no pin.
+        drops: For each dimension, how far each entity's degree lies below the highest. It has the least of its cells.
+        depth: The number of drops, from 0 to the greatest on any rank.
     """
 
-    def __init__(self, domain: Domain, fixed: np.ndarray) -> None:
-        """`fixed` is a mask (cells, d + 1) of the facets on which functions vanish."""
+    def __init__(self, domain: Domain, fixed: np.ndarray, drops: np.ndarray | None = None) -> None:
+        """`fixed` is a mask (cells, d + 1) of the facets on which functions vanish. `drops` are the owned cells'."""
         self.domain, self.comm, self.dimension = domain, domain.outline.comm, domain.topology.dim
         self.owned = owned_cells(domain)
         numbers = global_numbers(domain.topology.index_map(0))[cell_entities(domain, 0)]
@@ -48,6 +55,22 @@ class Cells:
             self.free.append(shared_sum(index_map, marks) == 0)
         self.entities.append(np.arange(len(numbers), dtype=np.int32)[:, None])
         self.free.append(np.ones(len(numbers), bool))
+        self.drops, self.depth = [np.zeros(len(free), np.int8) for free in self.free], 1
+        if drops is not None:
+            self.depth += self.comm.allreduce(int(drops.max(initial=0)), MPI.MAX)
+            for dimension, entities in enumerate(self.entities[1:], 1):
+                index_map = domain.topology.index_map(dimension)
+                self.drops[dimension][:] = shared_max(index_map, entities[: self.owned], drops[:, None])
+
+    def degrees(self, highest: int) -> list[int]:
+        """For each drop."""
+        return [max(highest - drop, 1) for drop in range(self.depth)]
+
+    def by_drop(self, cells: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Each drop that occurs, with its positions in `cells`."""
+        for drop in range(self.depth):
+            if len(alike := np.flatnonzero(self.drops[-1][cells] == drop)):
+                yield drop, alike
 
     def unconstrained(self) -> "Cells":
         twin = copy(self)
@@ -84,82 +107,102 @@ class Spread:
         return values
 
 
+@dataclass(frozen=True)
+class Group:
+    """The owned free entities of one dimension and drop. Their unknowns, `count` on each, follow each other."""
+
+    entities: np.ndarray
+    count: int
+    rows: slice
+
+    def of(self, block: np.ndarray) -> np.ndarray:
+        """A view of its rows, as (entities, unknowns, columns)."""
+        return block[self.rows].reshape(len(self.entities), self.count, block.shape[1])
+
+
 class Numbering:
     """So many unknowns on each free vertex, edge, face and cell. All methods are collective.
 
     A block has a row for each owned unknown. A local block goes on with the ghosts, and ends with a row of zeros,
-    which stands for all fixed functions.
+    which stands for all fixed functions, and for those that an entity of a lower degree than its cell lacks.
 
     Attributes:
-        entity_counts: The owned free entities of each dimension. Their unknowns follow each other.
+        counts: By drop and dimension.
+        groups: By dimension and drop, in the order of their rows.
         numbers: The global number of each local unknown.
     """
 
-    def __init__(self, cells: Cells, counts: tuple[int, ...]) -> None:
+    @classmethod
+    def of(cls, cells: Cells, degree: int) -> "Numbering":
+        return cls(cells, np.array([basis.counts(cells.dimension, own) for own in cells.degrees(degree)]))
+
+    def __init__(self, cells: Cells, counts: np.ndarray) -> None:
         self.cells, self.counts, self.comm = cells, counts, cells.comm
-        maps = [cells.domain.topology.index_map(dimension) for dimension in range(len(counts))]
-        owned = [np.flatnonzero(free[: own.size_local]) for free, own in zip(cells.free, maps, strict=True)]
-        self.entity_counts = [len(entities) for entities in owned]
-        self._offsets = np.append(0, np.cumsum(np.multiply(self.entity_counts, counts)))
-        self.owned = self.local = int(self._offsets[-1])
-        self.size, first = self.comm.allreduce(self.owned), count_before(self.comm, self.owned)
-        self._starts, ghosts, owners = [], [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
-        for free, index_map, own, offset, count in zip(cells.free, maps, owned, self._offsets, counts, strict=False):
-            starts = np.zeros(len(free), np.int32)
-            starts[own] = offset + count * np.arange(len(own))
-            if self.comm.size > 1 and count:
-                told = shared_sum(
-                    index_map, (first + starts.astype(float)) * (np.arange(len(free)) < index_map.size_local)
-                )
-                foreign = np.flatnonzero(free[index_map.size_local :])
-                ghosts.append((told[index_map.size_local + foreign, None].astype(np.int64) + np.arange(count)).ravel())
-                owners.append(np.repeat(index_map.owners[foreign], count))
-                starts[index_map.size_local + foreign] = self.local + count * np.arange(len(foreign))
-                self.local += count * len(foreign)
-            self._starts.append(starts)
+        maps = [cells.domain.topology.index_map(dimension) for dimension in range(counts.shape[1])]
+        self.groups: list[list[Group]] = []
+        self._starts, self._sizes, self.owned = [], [], 0
+        for free, drops, index_map, column in zip(cells.free, cells.drops, maps, counts.T, strict=True):
+            self.groups.append([])
+            self._starts.append(np.zeros(len(free), np.int32))
+            self._sizes.append(column.astype(np.int16)[drops] * free)
+            for drop, count in enumerate(column.tolist()):
+                own = np.flatnonzero((free & (drops == drop))[: index_map.size_local]).astype(np.int32)
+                self._starts[-1][own] = self.owned + count * np.arange(len(own))
+                self.groups[-1].append(Group(own, count, slice(self.owned, self.owned + count * len(own))))
+                self.owned += count * len(own)
+        self.local, self.size, first = self.owned, self.comm.allreduce(self.owned), count_before(self.comm, self.owned)
+        ghosts, owners = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
+        for starts, sizes, index_map, column in zip(self._starts, self._sizes, maps, counts.T, strict=True):
+            if self.comm.size > 1 and column.any():
+                known = index_map.size_local
+                told = shared_sum(index_map, (first + starts.astype(float)) * (np.arange(len(starts)) < known))
+                ghosts.append(ranges(told[known:].astype(np.int64), sizes[known:]))
+                owners.append(np.repeat(index_map.owners, sizes[known:]))
+                starts[known:] = self.local + np.cumsum(sizes[known:]) - sizes[known:]
+                self.local += len(ghosts[-1])
         self._ghosts, self._owners, self._first = np.concatenate(ghosts), np.concatenate(owners), first
         self._vectors: dict[tuple, la.Vector] = {}
-        self._is_whole = self.comm.size == 1 and all(free.all() for free in cells.free)
+        self._is_whole = self.comm.size == cells.depth == 1 and all(free.all() for free in cells.free)
 
     @property
     def numbers(self) -> np.ndarray:
         return np.concatenate([self._first + np.arange(self.owned), self._ghosts])
 
-    def dofs(self, cells: np.ndarray) -> np.ndarray:
-        """The row in a local block of each function of these cells. Not collective."""
+    def dofs(self, cells: np.ndarray, drop: int = 0) -> np.ndarray:
+        """The row in a local block of each function that this drop leaves, on these cells. Not collective."""
         columns = []
-        for entities, free, starts, count in zip(
-            self.cells.entities, self.cells.free, self._starts, self.counts, strict=True
+        for entities, sizes, starts, count in zip(
+            self.cells.entities, self._sizes, self._starts, self.counts[drop], strict=True
         ):
-            own = entities[cells, :, None]
-            rows = np.where(free[own], starts[own] + np.arange(count, dtype=np.int32), np.int32(self.local))
+            own, places = entities[cells, :, None], np.arange(count, dtype=np.int32)
+            rows = np.where(places < sizes[own], starts[own] + places, np.int32(self.local))
             columns.append(rows.reshape(len(cells), own.shape[1] * count))
         return np.hstack(columns)
 
-    @cached_property
-    def cell_entities(self) -> np.ndarray:
-        """Which of a cell's entities each of its functions belongs to."""
-        counts = np.repeat(self.counts, [entities.shape[1] for entities in self.cells.entities])
+    def cell_entities(self, drop: int = 0) -> np.ndarray:
+        """Which of a cell's entities each of its functions belongs to. Not collective."""
+        counts = np.repeat(self.counts[drop], [entities.shape[1] for entities in self.cells.entities])
         return np.repeat(np.arange(len(counts)), counts)
 
     def places(self) -> np.ndarray:
         """For each row of a local block, its place among those of its entity. Not collective."""
         places = np.zeros(self.local + 1, np.int32)
-        for starts, free, count in zip(self._starts, self.cells.free, self.counts, strict=True):
-            places[starts[free, None] + np.arange(count)] = np.arange(count)
+        for starts, sizes in zip(self._starts, self._sizes, strict=True):
+            rows = ranges(starts, sizes)
+            places[rows] = rows - np.repeat(starts, sizes)
         return places
 
-    def span(self, dimension: int) -> slice:
-        """The rows of the entities of a dimension."""
-        return slice(self._offsets[dimension], self._offsets[dimension + 1])
-
     def taken_from(self, other: "Numbering", block: np.ndarray) -> np.ndarray:
-        """A block of another degree, with the unknowns that both have. Not collective."""
-        common = np.minimum(self.counts, other.counts).tolist()
+        """A block of other degrees, with the unknowns that both have. Not collective."""
         taken = np.zeros((self.owned, block.shape[1]), block.dtype)
-        for k, (entities, count) in enumerate(zip(self.entity_counts, common, strict=True)):
-            source = block[other.span(k)].reshape(entities, other.counts[k], block.shape[1])
-            taken[self.span(k)].reshape(entities, self.counts[k], block.shape[1])[:, :count] = source[:, :count]
+        if other.cells.drops is self.cells.drops:
+            for own, source in zip(chain(*self.groups), chain(*other.groups), strict=True):
+                own.of(taken)[:, : source.count] = source.of(block)[:, : own.count]
+            return taken
+        for k, groups in enumerate(self.groups):
+            for own in (group.entities for group in groups):
+                common = np.minimum(self._sizes[k][own], other._sizes[k][own])
+                taken[ranges(self._starts[k][own], common)] = block[ranges(other._starts[k][own], common)]
         return taken
 
     def zeros(self, columns: int, dtype: DTypeLike = float) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Sums of element matrices: applied to blocks, condensed, or assembled for PETSc."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -67,7 +67,7 @@ class Operator:
 
     def _dofs(self, term: Term) -> list[np.ndarray]:
         sides = zip(term.cells.T, term.tables, strict=True)
-        return [self.numbering.dofs(cells)[:, table.columns] for cells, table in sides]
+        return [self.numbering.dofs(cells, term.drop)[:, table.columns] for cells, table in sides]
 
     def plus(self, factor: complex, other: "Operator") -> "Operator":
         if factor == 0:
@@ -89,12 +89,12 @@ class Operator:
             scatter.add(image, term.times(scatter.take(local), exact))
         return self.numbering.collect(image)
 
-    def energies(self, block: np.ndarray, transform: np.ndarray | None = None) -> np.ndarray:
-        """On each owned cell, those of the cell terms without cancellation, after a map of each cell's functions."""
+    def energies(self, block: np.ndarray, transforms: list[np.ndarray] | None = None) -> np.ndarray:
+        """On each owned cell, those of the cell terms without cancellation, after a map for each drop."""
         local, energies = self.numbering.spread(block), np.zeros((self.numbering.cells.owned, block.shape[1]))
         for term, scatter in zip(self.terms, self.scatters, strict=True):
             if term.inside:
-                values = scatter.take(local) if transform is None else transform @ scatter.take(local)
+                values = scatter.take(local) if transforms is None else transforms[term.drop] @ scatter.take(local)
                 energies[term.cells[:, 0]] += np.abs(
                     np.einsum("cim,cim->cm", values.conj(), term.absolute().times(values))
                 )
@@ -117,12 +117,12 @@ class Operator:
             yield first, second, coupling
             yield second, first, coupling.swapaxes(1, 2)
 
-    def cell_matrices(self) -> np.ndarray:
-        """The sum of all blocks between the functions of each cell. Not collective."""
-        size = len(self.numbering.cell_entities)
-        matrices = np.zeros((len(self.numbering.cells.order), size, size), self.dtype)
-        for term in self.terms:
-            for side, (own, table) in enumerate(zip(term.cells.T, term.tables, strict=True)):
+    def cell_matrices(self, drop: int = 0) -> np.ndarray:
+        """For each cell with this drop, the sum of all blocks between its functions. Not collective."""
+        size, alike = len(self.numbering.cell_entities(drop)), self.numbering.cells.drops[-1] == drop
+        matrices, places = np.zeros((np.count_nonzero(alike), size, size), self.dtype), np.cumsum(alike) - 1
+        for term in (term for term in self.terms if term.drop == drop):
+            for side, (own, table) in enumerate(zip(places[term.cells.T], term.tables, strict=True)):
                 if isinstance(table.columns, np.ndarray):
                     matrices[own[:, None, None], table.columns[:, None], table.columns] += term.blocks(side, side)
                 else:
@@ -145,38 +145,60 @@ class Operator:
         return self.numbering.collect(diagonal)[:, 0]
 
 
+@dataclass(frozen=True)
+class _Part:
+    """Some owned cells with one drop, and a matrix for each."""
+
+    cells: np.ndarray
+    drop: int
+    matrices: np.ndarray
+
+
 class Stored:
     """A sum of given matrices, one for each owned cell. Collective."""
 
-    def __init__(self, numbering: Numbering, matrices: np.ndarray, parts: list[slice]) -> None:
-        self.numbering, self.dtype, self._matrices, self._parts = numbering, matrices.dtype, matrices, parts
-        dofs, scratch = numbering.dofs(np.arange(len(matrices))), np.empty(numbering.local + 1, np.int32)
-        self.scatters = [Scatter(dofs[part], scratch) for part in parts]
+    def __init__(self, numbering: Numbering, parts: list[_Part], dtype: np.dtype) -> None:
+        self.numbering, self.dtype, self._parts = numbering, dtype, parts
+        scratch = np.empty(numbering.local + 1, np.int32)
+        self.scatters = [Scatter(numbering.dofs(part.cells, part.drop), scratch) for part in parts]
 
     def __matmul__(self, block: np.ndarray) -> np.ndarray:
         local = self.numbering.spread(block)
         image = self.numbering.zeros(block.shape[1], np.result_type(self.dtype, block))
         for part, scatter in zip(self._parts, self.scatters, strict=True):
-            scatter.add(image, self._matrices[part] @ scatter.take(local))
+            scatter.add(image, part.matrices @ scatter.take(local))
         return self.numbering.collect(image)
 
     def blocks(self) -> Iterator[Blocks]:
         for part, scatter in zip(self._parts, self.scatters, strict=True):
             dofs = scatter.dofs
-            yield dofs, dofs, self._matrices[part]
+            yield dofs, dofs, part.matrices
 
     def beyond(self, lower: Numbering) -> "Stored":
         """Its part between the functions that a lower degree lacks."""
         cells, counts = self.numbering.cells, self.numbering.counts
-        added = Numbering(cells, tuple(max(own - other, 0) for own, other in zip(counts, lower.counts, strict=True)))
-        kinds = zip(counts, lower.counts, cells.entities, strict=True)
-        kept = np.flatnonzero(np.concatenate([np.tile(np.arange(n) >= low, own.shape[1]) for n, low, own in kinds]))
-        return Stored(added, self._matrices[:, kept[:, None], kept], _parts(cells.owned, len(kept)))
+        added, parts = Numbering(cells, (counts - lower.counts).clip(min=0)), []
+        for drop in sorted({part.drop for part in self._parts}):
+            owners = added.cell_entities(drop)
+            dimensions = np.repeat(range(len(cells.entities)), [entities.shape[1] for entities in cells.entities])
+            firsts = np.cumsum(counts[drop, dimensions]) - counts[drop, dimensions]
+            alike = [part for part in self._parts if part.drop == drop]
+            own = np.concatenate([part.cells for part in alike])
+            # On each entity, the added functions follow those of the lower degree there.
+            known = np.hstack([lower.counts[cells.drops[k][e[own]], k] for k, e in enumerate(cells.entities)])
+            kept = (firsts + known)[:, owners] + np.arange(len(owners)) - np.searchsorted(owners, owners)
+            taken = [
+                part.matrices[np.arange(len(rows))[:, None, None], rows[:, :, None], rows[:, None]]
+                for part, rows in zip(alike, np.split(kept, np.cumsum([len(p.cells) for p in alike])), strict=False)
+            ]
+            matrices = np.concatenate(taken)
+            parts += [_Part(own[some], drop, matrices[some]) for some in _slices(len(own), len(owners))]
+        return Stored(added, parts, self.dtype)
 
 
-def _parts(cells: int, functions: int) -> list[slice]:
+def _slices(cells: int, functions: int) -> list[slice]:
     at_once = max(ENTRIES_AT_ONCE // functions**2, 4)
-    return [slice(start, start + at_once) for start in range(0, cells, at_once)]
+    return [slice(start, min(start + at_once, cells)) for start in range(0, cells, at_once)]
 
 
 class Condensed(Stored):
@@ -187,37 +209,43 @@ class Condensed(Stored):
     """
 
     def __init__(self, whole: Operator) -> None:
-        cells, counts, matrices = whole.numbering.cells, whole.numbering.counts, whole.cell_matrices()
-        matrices, outer = matrices[: cells.owned], matrices.shape[1] - counts[-1]
-        # Each cell's matrix becomes [[S, ·], [K⁻¹ C, K⁻¹]], with K its inner block and S = A − Cᵀ K⁻¹ C.
-        for part in (parts := _parts(cells.owned, matrices.shape[1])):
-            matrix = matrices[part].astype(np.result_type(matrices, float), copy=False)  # K⁻¹ needs all digits
-            matrix[:, outer:, outer:] = inverted(matrix[:, outer:, outer:])
-            matrix[:, outer:, :outer] = matrix[:, outer:, outer:] @ matrix[:, outer:, :outer]
-            matrix[:, :outer, :outer] -= matrix[:, :outer, outer:] @ matrix[:, outer:, :outer]
-            matrices[part] = matrix
-        super().__init__(Numbering(cells, (*counts[:-1], 0)), matrices[:, :outer, :outer], parts)
-        self._lifts, self.inner_inverses = matrices[:, outer:, :outer], matrices[:, outer:, outer:]
+        parts, counts = [], whole.numbering.counts
+        self._insides: list[tuple[slice, np.ndarray, np.ndarray]] = []
+        for drop, group in enumerate(whole.numbering.groups[-1]):
+            matrices = whole.cell_matrices(drop)
+            outer, start = matrices.shape[1] - group.count, group.rows.start
+            # Each cell's matrix becomes [[S, ·], [K⁻¹ C, K⁻¹]], with K its inner block and S = A − Cᵀ K⁻¹ C.
+            for some in _slices(len(group.entities), matrices.shape[1]):
+                matrix = matrices[some].astype(np.result_type(matrices, float), copy=False)  # K⁻¹ needs all digits
+                matrix[:, outer:, outer:] = inverted(matrix[:, outer:, outer:])
+                matrix[:, outer:, :outer] = matrix[:, outer:, outer:] @ matrix[:, outer:, :outer]
+                matrix[:, :outer, :outer] -= matrix[:, :outer, outer:] @ matrix[:, outer:, :outer]
+                matrices[some] = matrix
+                parts.append(_Part(group.entities[some], drop, matrices[some, :outer, :outer]))
+                rows = slice(start + group.count * some.start, start + group.count * some.stop)
+                self._insides.append((rows, matrices[some, outer:, :outer], matrices[some, outer:, outer:]))
+        outside = np.arange(counts.shape[1]) < whole.numbering.cells.dimension
+        super().__init__(Numbering(whole.numbering.cells, counts * outside), parts, whole.dtype)
 
-    def _inner(self, block: np.ndarray) -> np.ndarray:
-        return block[self.numbering.owned :].reshape(*self._lifts.shape[:2], block.shape[1])
+    def is_definite_inside(self) -> bool:
+        """Not collective."""
+        return all(np.all(np.linalg.eigvalsh(inverses) > 0) for *_, inverses in self._insides)
 
     def reduce(self, loads: np.ndarray) -> np.ndarray:
         """The loads of the condensed system."""
         image = self.numbering.zeros(loads.shape[1], np.result_type(self.dtype, loads))
-        for part, scatter in zip(self._parts, self.scatters, strict=True):
-            scatter.add(image, self._lifts[part].swapaxes(1, 2) @ self._inner(loads)[part])
+        for (rows, lifts, _), scatter in zip(self._insides, self.scatters, strict=True):
+            scatter.add(image, lifts.swapaxes(1, 2) @ loads[rows].reshape(*lifts.shape[:2], loads.shape[1]))
         return loads[: self.numbering.owned] - self.numbering.collect(image)
 
     def extend(self, solutions: np.ndarray, loads: np.ndarray) -> np.ndarray:
         """The whole solutions, from those of the condensed system."""
-        local, inner = (
-            self.numbering.spread(solutions),
-            (self.inner_inverses @ self._inner(loads)).astype(solutions.dtype, copy=False),
-        )
-        for part, scatter in zip(self._parts, self.scatters, strict=True):
-            inner[part] -= self._lifts[part] @ scatter.take(local)
-        return np.vstack([solutions, inner.reshape(-1, solutions.shape[1])])
+        local, whole = self.numbering.spread(solutions), np.empty(loads.shape, solutions.dtype)
+        whole[: len(solutions)], columns = solutions, loads.shape[1]
+        for (rows, lifts, inverses), scatter in zip(self._insides, self.scatters, strict=True):
+            inner = inverses @ loads[rows].reshape(*lifts.shape[:2], columns) - lifts @ scatter.take(local)
+            whole[rows] = inner.reshape(-1, columns)
+        return whole
 
 
 def assembled(operator: Operator | Stored) -> Matrix:

@@ -67,6 +67,7 @@ class Term:
         cells: As (entities, sides).
         weights: W, as (entities, points or 1, jets of all sides, the same).
         inside: Whether the entities are cells.
+        drop: That of its cells.
         matrices: Those of a term with one side, if they are kept.
     """
 
@@ -74,6 +75,7 @@ class Term:
     tables: tuple[Table, ...]
     weights: np.ndarray
     inside: bool
+    drop: int
     matrices: np.ndarray | None = None
 
     @property
@@ -191,7 +193,13 @@ class Term:
 def terms_of(integrals: list[Integral], geometry: Geometry, degree: int, dtype: np.dtype) -> list[Term]:
     """Not collective."""
     tables: dict[tuple, Table] = {}
-    terms = [term for each in integrals if len(each.cells) for term in _terms(each, geometry, degree, tables)]
+    degrees = geometry.cells.degrees(degree)
+    terms = [
+        term
+        for each in integrals
+        for drop, alike in geometry.cells.by_drop(each.cells[:, 0])
+        for term in _terms(each, alike, geometry, degrees[drop], drop, tables)
+    ]
     terms = terms if dtype.kind == "c" else [replace(term, weights=term.weights.real) for term in terms]
     dear = [not term.uniform and len(term.tables) == 1 for term in terms]
     if sum(len(term.cells) * term.tables[0].values.shape[2] ** 2 for term in compress(terms, dear)) > _MOST_KEPT:
@@ -199,20 +207,23 @@ def terms_of(integrals: list[Integral], geometry: Geometry, degree: int, dtype: 
     return [replace(term, matrices=term.blocks()) if keep else term for term, keep in zip(terms, dear, strict=True)]
 
 
-def _terms(integral: Integral, geometry: Geometry, degree: int, tables: dict[tuple, Table]) -> Iterator[Term]:
+def _terms(
+    integral: Integral, alike: np.ndarray, geometry: Geometry, degree: int, drop: int, tables: dict[tuple, Table]
+) -> Iterator[Term]:
+    """For those rows of an integral which have this drop and degree."""
     dimension, probe = geometry.cells.dimension, integral.probe(geometry)
     used = {len(slot[1]) for slots in probe for slot in slots if slot}
     varies = any(np.ndim(factor) and factor.shape[1] > 1 for factor in probe.values())
     bent = geometry.bent[integral.cells].any(axis=1)
     for curved in (False, True):
-        if not used or not len(rows := np.flatnonzero(bent == curved)):
+        if not used or not len(rows := alike[bent[alike] == curved]):
             continue
         orders = tuple(sorted(used | ({1} if curved and 2 in used else set())))
         rule = 2 * degree + _EXTRA_QUADRATURE if curved or varies else 2 * (degree - min(orders))
         by_moments = integral.facets[0] is None and not (curved or varies)
         points, weights = basis.quadrature(integral.dimension(geometry), 1 if by_moments else rule)
         for sites in integral.sites(geometry, rows[:0], points):
-            if (key := (sites.facet, orders, len(points), by_moments)) not in tables:
+            if (key := (degree, sites.facet, orders, len(points), by_moments)) not in tables:
                 values = (
                     basis.moments(dimension, degree, orders)
                     if by_moments
@@ -224,7 +235,7 @@ def _terms(integral: Integral, geometry: Geometry, degree: int, tables: dict[tup
                     else slice(None)
                 )
                 tables[key] = Table(np.ascontiguousarray(values[..., columns]), columns, orders)
-        own = tuple(tables[facet, orders, len(points), by_moments] for facet in integral.facets)
+        own = tuple(tables[degree, facet, orders, len(points), by_moments] for facet in integral.facets)
         at_once = max(ENTRIES_AT_ONCE // own[0].values[0, 0].size ** 2, 8)
         cells, weigh = integral.cells[rows], partial(_weights, integral, geometry, points=points, orders=orders)
         if curved or varies:
@@ -232,10 +243,12 @@ def _terms(integral: Integral, geometry: Geometry, degree: int, tables: dict[tup
         else:
             known = [] if bent.any() else integral.weights
             if not known:
-                known.append(np.concatenate([weigh(rows[part]) for part in _slices(len(rows), _WEIGHTS_AT_ONCE)]))
-            batches = (known[0][part] for part in _slices(len(rows), at_once))
+                straight = np.flatnonzero(~bent)
+                known.append(np.concatenate([weigh(straight[some]) for some in _slices(len(straight), _WEIGHTS_AT_ONCE)]))
+            chosen = known[0] if len(rows) == len(known[0]) else known[0][np.cumsum(~bent)[rows] - 1]
+            batches = (chosen[part] for part in _slices(len(rows), at_once))
         for part, batch in zip(_slices(len(rows), at_once), batches, strict=True):
-            yield Term(cells[part], own, batch, integral.facets[0] is None)
+            yield Term(cells[part], own, batch, integral.facets[0] is None, drop)
 
 
 def _slices(count: int, length: int) -> Iterator[slice]:
