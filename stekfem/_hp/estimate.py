@@ -4,6 +4,7 @@ With r the residual in the richer space, the correction t solves (A − σB) t =
 about rᵀt. A few preconditioned steps give that energy.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -20,6 +21,7 @@ from stekfem._hp.eigenpairs import CLUSTER, UNEVENNESS, Eigenpairs
 from stekfem._hp.inverses import Assembled, Inverse, Shifted
 from stekfem._hp.iteration import Split, TwoLevel, conjugate_gradients
 from stekfem._hp.operators import Condensed
+from stekfem._hp.terms import Term
 from stekfem._statements.system import Modes
 
 _MARGIN = 1.4  # covers what the iteration leaves and the spread of the rates; `make trust` checks it
@@ -75,11 +77,10 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
         raise Breakdown("round-off overwhelmed the error estimate")
 
     # What the lower degree holds of a correction is pollution from elsewhere, and no guide to refinement.
-    degrees, richer = (np.array(discrete.cells.degrees(own.degree)) for own in (discrete, rich))
-    beyond = [basis.beyond(dimension, *pair) for pair in zip(richer.tolist(), degrees.tolist(), strict=True)]
-    shares, drops = rich.stiffness.energies(corrections, beyond), discrete.cells.drops[-1][: discrete.cells.owned]
+    shares = rich.stiffness.energies(corrections, _beyond(discrete, rich))
     shares /= total(comm, shares.sum(axis=0)).clip(min=1e-300)
-    saturations = saturation(degrees[drops], richer[drops], exponents)
+    degrees = discrete.degree - discrete.cells.drops[-1][: discrete.cells.owned]
+    saturations = saturation(degrees, degrees + rich.degree - discrete.degree, exponents)
     # Away from singularities the error falls much faster than the bar allows for.
     likely = np.where(exponents < 1, saturations, saturations ** _REGULAR[rich.degree - discrete.degree])
     expected = total(comm, likely @ shares).clip(min=1)
@@ -104,6 +105,20 @@ def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, expone
     errors += inconsistency + floors + found.unsettled
     modes = Modes(values, vectors, iterations=found.iterations, shift=found.shift)
     return Assessment(values, errors, floors, modes, energies, shares, np.arange(len(values)))
+
+
+def _beyond(discrete: Discrete, rich: Discrete) -> Callable[[Term, np.ndarray], np.ndarray]:
+    """Takes from functions of the richer space, on the cells of a term, their interpolants in the poorer one."""
+    dimension, complete = discrete.cells.dimension, discrete.cells.complete_drops
+
+    def part(term: Term, values: np.ndarray) -> np.ndarray:
+        drops = complete[term.cells[:, 0]]
+        for drop in range(term.drop, drops.max() + 1):
+            alike = drops == drop if discrete.cells.depth > 1 else slice(None)
+            values[alike] = basis.beyond(dimension, rich.degree - term.drop, discrete.degree - drop) @ values[alike]
+        return values
+
+    return part
 
 
 def _polished(

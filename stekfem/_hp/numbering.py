@@ -29,7 +29,8 @@ class Cells:
         order: Which of DOLFINx's vertices each of them is, as (cells, d + 1).
         entities: For each dimension, the local numbers of each cell's entities.
         free: For each dimension, a mask of the entities that lie on no fixed facet and are no pin.
-        drops: For each dimension, how far each entity's degree lies below the highest. It has the least of its cells.
+        drops: For each dimension, how far each entity's degree lies below the highest. That is the highest that
+            one of its cells asks for.
         depth: The number of drops, from 0 to the greatest on any rank.
     """
 
@@ -58,9 +59,19 @@ class Cells:
         self.drops, self.depth = [np.zeros(len(free), np.int8) for free in self.free], 1
         if drops is not None:
             self.depth += self.comm.allreduce(int(drops.max(initial=0)), MPI.MAX)
-            for dimension, entities in enumerate(self.entities[1:], 1):
-                index_map = domain.topology.index_map(dimension)
-                self.drops[dimension][:] = shared_max(index_map, entities[: self.owned], drops[:, None])
+            for dimension in range(1, self.dimension + 1):
+                # A cell takes the degree of its highest edge, so that one basis serves all its entities.
+                rises = self.depth - (drops if dimension < self.dimension else self._on_cells(1).min(axis=1))
+                entities, index_map = self.entities[dimension][: self.owned], domain.topology.index_map(dimension)
+                self.drops[dimension][:] = self.depth - shared_max(index_map, entities, rises[:, None])
+
+    def _on_cells(self, dimension: int) -> np.ndarray:
+        return self.drops[dimension][self.entities[dimension][: self.owned]]
+
+    @property
+    def complete_drops(self) -> np.ndarray:
+        """For each owned cell, that of the highest degree of which it has all polynomials."""
+        return self._on_cells(self.dimension - 1).max(axis=1)
 
     def degrees(self, highest: int) -> list[int]:
         """For each drop."""

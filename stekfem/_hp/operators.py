@@ -89,12 +89,12 @@ class Operator:
             scatter.add(image, term.times(scatter.take(local), exact))
         return self.numbering.collect(image)
 
-    def energies(self, block: np.ndarray, transforms: list[np.ndarray] | None = None) -> np.ndarray:
-        """On each owned cell, those of the cell terms without cancellation, after a map for each drop."""
+    def energies(self, block: np.ndarray, part: Callable[[Term, np.ndarray], np.ndarray] | None = None) -> np.ndarray:
+        """On each owned cell, those of the cell terms without cancellation, or of a part of the functions there."""
         local, energies = self.numbering.spread(block), np.zeros((self.numbering.cells.owned, block.shape[1]))
         for term, scatter in zip(self.terms, self.scatters, strict=True):
             if term.inside:
-                values = scatter.take(local) if transforms is None else transforms[term.drop] @ scatter.take(local)
+                values = scatter.take(local) if part is None else part(term, scatter.take(local))
                 energies[term.cells[:, 0]] += np.abs(
                     np.einsum("cim,cim->cm", values.conj(), term.absolute().times(values))
                 )

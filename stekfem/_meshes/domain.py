@@ -146,6 +146,12 @@ def diameters(mesh: meshes.Mesh) -> np.ndarray:
     return mesh.h(mesh.topology.dim, np.arange(len(cell_nodes(mesh)), dtype=np.int32))
 
 
+def volumes(mesh: meshes.Mesh) -> np.ndarray:
+    """Of the owned cells as straight ones, times d!."""
+    vertices = cell_vertices(mesh, slice(owned_cells(mesh)))
+    return np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1]))
+
+
 def on_boundary(mesh: meshes.Mesh) -> np.ndarray:
     """Which facets of each cell lie on the boundary, as a mask (cells, d + 1); False on ghost cells. Collective."""
     topology = mesh.topology

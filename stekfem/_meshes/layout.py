@@ -18,6 +18,7 @@ from stekfem._meshes.domain import (
     owned_cells,
     shared_max,
     shared_sum,
+    volumes,
 )
 from stekfem._meshes.layers import layered, shortened
 from stekfem._meshes.refinement import longest_edges, refine_edges
@@ -43,6 +44,7 @@ class Graded:
         reaches: The size of the innermost layer there, or of the cells if there is no layer.
         cut: Whether there is a layer.
         room: How many more the coordinates allow.
+        degrees: The least that it is to have, if the cells differ in that.
     """
 
     layout: "Layout"
@@ -52,11 +54,18 @@ class Graded:
     reaches: np.ndarray
     cut: np.ndarray
     room: np.ndarray
+    degrees: np.ndarray | None = None
 
     def on_base(self, values: np.ndarray) -> np.ndarray:
         """For each owned cell of the base, the sum over its pieces. Collective."""
         for ancestry in reversed(self.ancestries):
             values = ancestry.gathered(values)[: ancestry.owned_parents]
+        return values
+
+    def from_base(self, values: np.ndarray) -> np.ndarray:
+        """For each owned cell, the value of the cell that it was cut from. Collective."""
+        for ancestry in self.ancestries:
+            values = ancestry.fetch_owned(values)
         return values
 
 
@@ -72,6 +81,7 @@ class Layout:
         ratio: Of the thickness of a layer to that of the next one out.
         fixed: The conditions under which u = 0; None if the vertices are not as singular as for the Laplacian.
         faces: Without it, the skin lies only at the corners and sharp edges of a solid.
+        densities: Rows of numbers for the owned cells, which their halves and pieces inherit.
     """
 
     base: Domain
@@ -81,15 +91,16 @@ class Layout:
     ratio: float
     fixed: tuple[int, ...] | None
     faces: bool = True
+    densities: np.ndarray | None = None
 
     def halved(self, edges: np.ndarray) -> tuple["Layout", Ancestry]:
         base, ancestry = refine_edges(self.base, edges)
         return self.inherited(base, ancestry), ancestry
 
     def inherited(self, child: Domain, ancestry: Ancestry) -> "Layout":
-        return replace(
-            self, base=child, fineness=ancestry.on_entities(self.fineness, 2), skin=ancestry.fetch_owned(self.skin)
-        )
+        fineness, skin = ancestry.on_entities(self.fineness, 2), ancestry.fetch_owned(self.skin)
+        densities = None if self.densities is None else ancestry.fetch_owned(self.densities)
+        return replace(self, base=child, fineness=fineness, skin=skin, densities=densities)
 
     def deepened(self, fineness: np.ndarray) -> "Layout":
         """With no less than about this fineness at the strongest singularities that each owned cell touches."""
@@ -115,10 +126,10 @@ class Layout:
         """Cut each owned cell so often across its longest edge."""
         layout, comm = self, self.base.comm
         while comm.allreduce(bool(counts.any()), MPI.LOR):
-            sizes = _volumes(layout.base)
+            sizes = volumes(layout.base)
             layout, ancestry = layout.halved(longest_edges(layout.base, np.flatnonzero(counts)))
             # Conformity may have cut a cell more than once.
-            done = np.round(np.log2(ancestry.fetch_owned(sizes) / _volumes(layout.base)))
+            done = np.round(np.log2(ancestry.fetch_owned(sizes) / volumes(layout.base)))
             counts = (ancestry.fetch_owned(counts) - done).clip(min=0)
         return layout
 
@@ -175,11 +186,6 @@ def _kinds(layout: Layout) -> list[int]:
 
 def _any(domain: Domain, values: np.ndarray) -> bool:
     return domain.comm.allreduce(bool(values.any()), MPI.LOR)
-
-
-def _volumes(domain: Domain) -> np.ndarray:
-    vertices = cell_vertices(domain, slice(owned_cells(domain)))
-    return np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1]))
 
 
 def _strengths(domain: Domain, kind: int) -> np.ndarray:

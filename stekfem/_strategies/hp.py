@@ -2,6 +2,9 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from math import ceil
+
+from mpi4py import MPI
 
 import numpy as np
 
@@ -72,6 +75,17 @@ class Solved:
 type Marks = tuple[Step, Graded, Numbering, np.ndarray]
 
 
+def discrete_on(statement: Statement, graded: Graded, degree: int) -> Discrete:
+    """Of this degree, unless the cells have their own. Collective."""
+    drops = None
+    if graded.degrees is not None:
+        degree = graded.domain.comm.allreduce(int(graded.degrees.max(initial=0)), MPI.MAX)
+        drops = degree - graded.degrees
+    # The two degrees of the estimate must share one penalty.
+    richer = richer_degree(degree, graded.domain.topology.dim, statement.order)
+    return Discrete.of(statement, graded.domain, Element(statement.families[-1], degree, richer), drops)
+
+
 class Hp:
     def __init__(self, statement: Statement, settings: Settings, watch: Stopwatch) -> None:
         self._statement, self._settings, self._watch = statement, settings, watch
@@ -102,13 +116,12 @@ class Hp:
         return stage
 
     def _stage(self, graded: Graded, degree: int) -> Stage:
-        self._search = replace(self._search, in_layers=bool(graded.ancestries))
-        self._require_room(total_cells(graded.domain), degree)
-        # The two degrees of the estimate must share one penalty.
-        element = Element(
-            self._statement.families[-1], degree, richer_degree(degree, self._dimension, self._statement.order)
-        )
-        return Stage(graded, Discrete.of(self._statement, graded.domain, element))
+        self._search, self._degree = replace(self._search, in_layers=bool(graded.ancestries)), degree
+        cells, comm, mean = total_cells(graded.domain), graded.domain.comm, degree
+        if graded.degrees is not None:
+            mean = ceil((comm.allreduce((graded.degrees**3).sum()) / cells) ** (1 / 3))
+        self._require_room(cells, mean)
+        return Stage(graded, discrete_on(self._statement, graded, degree))
 
     def _require_room(self, cells: float, degree: int) -> None:
         needed = footprint(self._statement, cells, degree, self._search)
@@ -148,14 +161,15 @@ class Hp:
         return exponents.clip(min=_LEAST_EXPONENT)
 
     def mark(self, solution: Solved, assessment: Assessment) -> Marks:
-        degree, worst = solution.degree, solution.goal.worst(assessment.values, assessment.errors)
+        degree, worst = self._degree, solution.goal.worst(assessment.values, assessment.errors)
         # If the last plan kept the degree and gained little, bisection is not what these modes need.
         idle = degree == self._earlier[0] and worst > _IDLE * self._earlier[1]
         self._earlier, allowed = (degree, worst), range(min(degree + idle, self._highest), self._highest + 1)
-        step = plan(
-            solution.graded, assessment, solution.goal, degree, allowed, self._statement.order, self._foresight.ample
-        )
-        if step.growth == 1 and step.degree == solution.degree:
+        graded, order = solution.graded, self._statement.order
+        layered = self._dimension == 3 and self._search.in_layers and not self._search.in_skin
+        may_taper = layered and order == 2 and not solution.discrete.couples_cells
+        step = plan(graded, assessment, solution.goal, degree, allowed, order, self._foresight.ample, may_taper)
+        if step.growth == 1 and step.degree == degree:
             raise Breakdown("round-off in the coordinates allows no smaller cells")
         if self._settings.tol is None:
             self._search = replace(self._search, accuracy=0.02 * worst)
@@ -163,11 +177,16 @@ class Hp:
 
     def refine(self, marks: Marks) -> Stage:
         step, graded, numbering, vectors = marks
-        self._require_room(step.growth * total_cells(graded.domain), step.degree)
+        self._require_room(step.growth * total_cells(graded.domain), step.degree - 2 * bool(step.taper))
         if step.growth > 1:
             finer = step.graded()
             if total_cells(finer.domain) != total_cells(graded.domain):
-                return self._stage(finer, step.degree)
+                return self._stage(replace(finer, degrees=step.taper and step.taper.degrees(finer)), step.degree)
             step = replace(step, degree=max(step.degree, min(self._earlier[0] + 1, self._highest)))  # no whole layer
-        stage = self._stage(graded, step.degree)
+        degrees = None
+        if graded.degrees is not None:
+            degrees = (graded.degrees + step.degree - self._degree).clip(max=self._highest)
+        elif step.taper and step.growth == 1:
+            degrees = step.taper.degrees(replace(graded, layout=replace(graded.layout, densities=step.layout.densities)))
+        stage = self._stage(replace(graded, degrees=degrees), step.degree)
         return replace(stage, start=stage.discrete.numbering.taken_from(numbering, vectors))

@@ -1,6 +1,6 @@
 """From the indicators to the next layers, degree and bisections, aiming at the tolerance in one step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -11,12 +11,14 @@ from stekfem._meshes.layout import Graded, Layout
 from stekfem._meshes.marking import equidistribute
 from stekfem._meshes.refinement import halvings_left
 from stekfem._strategies.foresight import amplitudes, work
+from stekfem._strategies.tapering import Taper, densities
 
 # Shares of the tolerance. A miss costs a whole level, and a layer far less than a degree.
 _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fifth to the cells
 _SMOOTH_SHARE = 0.55
 # By dimension and order: what the smooth error may take beyond that, to spare bisections.
 _RISKED_SHARE = {(2, 2): 0.3, (2, 4): 0.3, (3, 2): 0.2, (3, 4): 0.3}
+_UNDER,_TIP_DEGREE, _OVER, _TAPER_SHARE, _TAPERED_COST = 2, 4, 1, 1, 0.55
 _RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
 _MOST_BISECTIONS = 6  # in one step; the models do not reach further
 _MOST_DEGREES = {(2, 2): 5, (2, 4): 5, (3, 2): 5, (3, 4): 4}  # likewise
@@ -35,12 +37,14 @@ class Step:
     """Attributes:
     bisections: For each owned cell of the layout's base.
     growth: The expected ratio of the new number of cells to the old; exactly 1 if the mesh stays.
+        taper: How to choose a degree for each cell. `degree` is then the one that would do for all.
     """
 
     layout: Layout
     bisections: np.ndarray
     degree: int
     growth: float
+    taper: Taper | None = None
 
     def graded(self) -> Graded:
         return self.layout.bisected(self.bisections).graded()
@@ -57,6 +61,7 @@ class _Option:
     cost: float
     degree: int
     counts: np.ndarray
+    gains: np.ndarray
     added: float
     tried: bool = False
 
@@ -74,9 +79,16 @@ def allowances(assessment: Assessment, goal: Goal) -> np.ndarray:
 
 
 def plan(
-    graded: Graded, assessment: Assessment, goal: Goal, degree: int, allowed: range, order: int, ample: float = np.inf
+    graded: Graded,
+    assessment: Assessment,
+    goal: Goal,
+    degree: int,
+    allowed: range,
+    order: int,
+    ample: float = np.inf,
+    may_taper: bool = False,
 ) -> Step:
-    """From a level of this degree to one of the `allowed`. `ample` is that of `Foresight`. Collective."""
+    """From a level of this highest degree to one of the `allowed`. `ample` is that of `Foresight`. Collective."""
     layout, comm, dimension = graded.layout, graded.domain.comm, graded.domain.topology.dim
     indicators, lost = assessment.indicators / allowances(assessment, goal), order // 2 - 1
     # Tips that can take no more layers are part of the floors.
@@ -94,14 +106,20 @@ def plan(
     smooth = comm.allreduce((assessment.indicators * ~sure[:, None]).sum(axis=0))
     rate = _rate(assessment, goal, smooth, degree - lost, _SLOWEST_RATE[dimension, order])
     has_edges = (dimension, order) == (3, 2) and comm.allreduce(np.count_nonzero(exponents)) > 0
-    falls = {
-        new: prod(max(rate, has_edges * (p / (p + 1)) ** _EDGE_POWER) for p in range(degree, new))
-        for new in allowed[: _MOST_DEGREES[dimension, order] + 1]
-    }
-    new, counts, added = _degree_and_bisections(graded, indicators * ~sure[:, None], falls, degree, order, ample)
+    rates = [max(rate, has_edges * (p / (p + 1)) ** _EDGE_POWER) for p in range(allowed.stop)]
+    falls = {new: prod(rates[degree:new]) for new in allowed[: _MOST_DEGREES[dimension, order] + 1]}
+    on_smooth = indicators * ~sure[:, None]
+    new, counts, added, gained = _degree_and_bisections(graded, on_smooth, falls, degree, order, ample, may_taper)
 
-    alpha, ratio = exponents[tips], layout.ratio
-    at_tips = indicators[tips] * ((degree - lost) / (new - lost)) ** (4 * alpha.clip(max=1))[:, None]
+    alpha, ratio, taper = exponents[tips], layout.ratio, None
+    degrees = np.full(len(exponents), degree) if graded.degrees is None else graded.degrees
+    at_tip = np.full(len(tips), new)
+    if may_taper and new > _TIP_DEGREE:
+        by_degree = np.cumprod([1, *rates[: min(new + _OVER, allowed[-1])]]) / prod(rates[:degree])
+        layout = replace(layout, densities=densities(graded, on_smooth, indicators - on_smooth) * gained[:, None])
+        at_tip[alpha < 0.9] = new - _UNDER
+        taper = Taper(by_degree, new - _UNDER, new, _TAPER_SHARE)
+    at_tips = indicators[tips] * ((degrees[tips] - lost) / (at_tip - lost))[:, None] ** (4 * alpha.clip(max=1))[:, None]
     layers = np.zeros(len(exponents))
     # Bisection brings the innermost layer in by a part of a step, so whole steps would often cut one too many.
     parts = 4 if dimension == 3 and added else 1
@@ -111,13 +129,14 @@ def plan(
     wishes, wishers = graded.on_base(np.column_stack([np.log(wished, where=layers > 0, out=0 * wished), layers > 0])).T
     layout = layout.deepened(np.exp(wishes / wishers.clip(min=1)) * (wishers > 0))
     added += dimension * comm.allreduce(layers.sum()) / total_cells(graded.domain)
-    return Step(layout, counts, new, 1 + added)
+    return Step(layout, counts, new, 1 + added, taper)
 
 
 def _degree_and_bisections(
-    graded: Graded, indicators: np.ndarray, falls: dict[int, float], degree: int, order: int, ample: float
-) -> tuple[int, np.ndarray, float]:
-    """The cheapest way to the smooth error's share. Also returns the share by which the cells will grow.
+    graded: Graded, indicators: np.ndarray, falls: dict[int, float], degree: int, order: int, ample: float, tapers: bool
+) -> tuple[int, np.ndarray, float, np.ndarray]:
+    """The cheapest way to the smooth error's share. Also returns the share by which the cells will grow, and
+    the factors by which the bisections lessen the errors.
 
     `falls` has, for each degree to choose from, the factor by which it would lessen that error.
     """
@@ -141,7 +160,7 @@ def _degree_and_bisections(
         options = []
         for new, fall in falls.items():
             scaled, cost = fall / relaxed, work(dimension, order, new) / work(dimension, order, degree)
-            cost **= _CONDENSED_COST if coarse and order == 2 else 1
+            cost **= (_TAPERED_COST if tapers else _CONDENSED_COST) if coarse and order == 2 else 1
             # Halving h gains 4^p at best. Round a singularity it leaves layers of the same shape, and gains only 4^α.
             power = 0.8 * (new + 1 - order // 2)
             in_layers = 0.3 * power + 0.7 * exponents / tips.clip(min=1)
@@ -154,13 +173,13 @@ def _degree_and_bisections(
                 1 + _CONFORMITY[dimension] * (1 - comm.allreduce(np.count_nonzero(counts)) / total_cells(base)) ** 4
             )
             added += _LEAST_SPREAD * (added > 0 and coarse)
-            options.append(_Option(cost * max(left / _SMOOTH_SHARE, 1), new, counts, added))
+            options.append(_Option(cost * max(left / _SMOOTH_SHARE, 1), new, counts, gains, added))
             # With no bisection, or one of every cell, conformity adds nothing. That may be worth coming nearer to the
             # tolerance, at the risk of another level.
             for even in (0 * counts, limits.clip(max=1).astype(np.int32))[: 1 + coarse]:
                 left = comm.allreduce(2.0 ** (-gains * even) @ indicators).max() * scaled
                 if (risk := (left - _SMOOTH_SHARE) / _RISKED_SHARE[dimension, order]) < 1:
-                    options.append(_Option(cost * (1 + max(risk, 0)), new, even, growth(even)))
+                    options.append(_Option(cost * (1 + max(risk, 0)), new, even, gains, growth(even)))
         best = min(options, key=expense)
         # How far conformity carries a bisection in a coarse solid is hard to tell, and cheap to find out.
         while coarse and best.added and not best.tried:
@@ -169,7 +188,7 @@ def _degree_and_bisections(
             best = min(options, key=expense)
         if expense(best) <= _MOST_COST:
             break
-    return best.degree, best.counts, best.added
+    return best.degree, best.counts, best.added, 2.0 ** (-best.gains * best.counts)
 
 
 def _rate(assessment: Assessment, goal: Goal, smooth: np.ndarray, degree: int, slowest: float) -> float:

@@ -50,9 +50,7 @@ class Continued:
         self._foreseen = total_cells(stage.graded.domain), stage.discrete.degree
         if old is None or old.foreseen != self._foreseen or statement.sampled or not _same(old.given, statement.domain):
             return stage
-        richer = richer_degree(old.degree, statement.domain.topology.dim, statement.order)
-        element = Element(statement.families[-1], old.degree, richer)
-        return replace(stage, graded=old.graded, discrete=Discrete.of(statement, old.graded.domain, element))
+        return replace(stage, graded=old.graded, discrete=discrete_on(statement, old.graded, old.degree))
 
     def solve(self, stage: Stage) -> Solved:
         self.latest = Neighbour(self._statement.domain, self._foreseen, stage.graded, stage.discrete.degree)
