@@ -1,6 +1,7 @@
 """The order in which a Cholesky factorisation removes groups of unknowns, and the dense fronts that this makes."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from petsc4py import PETSc
@@ -30,33 +31,47 @@ def can_dissect() -> bool:
     return PETSc.Sys.hasExternalPackage("metis")
 
 
-def eliminate(graph: sparse.csr_array, sizes: np.ndarray) -> Elimination:
-    """For groups of so many unknowns, with this symmetric pattern between them."""
-    order = _dissection(graph)
-    later = sparse.triu(graph[order][:, order], 1, format="csr")
-    weights, marks = sizes[order], np.zeros(len(order), bool)
+def eliminate(elements: sparse.csr_array, sizes: np.ndarray) -> Elimination:
+    """For groups of so many unknowns. Each row of `elements` has the groups that one element couples."""
+    order = _dissection(sparse.csr_array(elements.T @ elements))
+    last, weights = len(order) - 1, sizes[order].tolist()
+    # A set of groups is an integer, with the bit last − g for group g. Its highest bit is then the first to go.
+    planes = [_as_set(sizes[order][::-1] >> bit & 1) for bit in range(max(weights).bit_length())]
+    entering: list[list[list[int]]] = [[] for _ in order]
+    bits = (last - np.argsort(order))[elements.indices].tolist()
+    for start, end in pairwise(elements.indptr.tolist()):
+        if end > start:
+            entering[last - max(bits[start:end])].append(bits[start:end])
     children: list[list[int]] = [[] for _ in order]
     members: dict[int, list[int]] = {}
-    borders: dict[int, np.ndarray] = {}
-    shapes: dict[int, tuple[int, int]] = {}
+    sets: dict[int, int] = {}
+    shapes: dict[int, tuple[int, int, float]] = {}
     roots: list[int] = []
-    for group, own in enumerate(np.split(later.indices, later.indptr[1:-1])):
-        marks[own] = True
-        for child in children[group]:
-            marks[borders[child][1:]] = True
-        border = borders[group] = np.flatnonzero(marks[group + 1 :]) + (group + 1)
-        marks[border] = False
-        pivots, width, members[group], kept = int(weights[group]), int(weights[border].sum()), [group], []
-        for child in sorted(children[group], key=lambda child: -shapes[child][1]):
-            if _cost(pivots + shapes[child][0], width) < _cost(pivots, width) + _cost(*shapes[child]):
-                pivots += shapes[child][0]
+    for group, pivots in enumerate(weights):
+        below = sorted(children[group], key=lambda child: -shapes[child][1])
+        known, width = (sets[below[0]], shapes[below[0]][1]) if below else (0, 0)
+        coupled = known | 1 << last - group
+        for child in below[1:]:
+            coupled |= sets[child]
+        for element in entering[group]:
+            for bit in element:
+                coupled |= 1 << bit
+        if new := coupled ^ known:
+            width += sum((new & plane).bit_count() << bit for bit, plane in enumerate(planes))
+        border = sets[group] = coupled ^ 1 << last - group
+        width, members[group], kept = width - pivots, [group], []
+        cost = _cost(pivots, width)
+        for child in below:
+            if (merged := _cost(pivots + shapes[child][0], width)) < cost + shapes[child][2]:
+                pivots, cost = pivots + shapes[child][0], merged
                 members[group] += members.pop(child)
                 kept += children[child]
-                del borders[child]
+                del sets[child]
             else:
                 kept.append(child)
-        children[group], shapes[group] = kept, (pivots, width)
-        (children[border[0]] if len(border) else roots).append(group)
+        children[group], shapes[group] = kept, (pivots, width, cost)
+        (children[last + 1 - border.bit_length()] if border else roots).append(group)
+    borders = {front: last - _members(border) for front, border in sets.items()}
 
     fronts = []
     while roots:  # depth first, so that few updates wait for their parents at once
@@ -71,6 +86,15 @@ def eliminate(graph: sparse.csr_array, sizes: np.ndarray) -> Elimination:
     places = np.argsort(sequence)
     ends = np.cumsum([len(members[front]) for front in fronts])
     return Elimination(order[sequence], ends, [np.sort(places[borders[front]]) for front in fronts])
+
+
+def _as_set(mask: np.ndarray) -> int:
+    return int.from_bytes(np.packbits(mask, bitorder="little").tobytes(), "little")
+
+
+def _members(bits: int) -> np.ndarray:
+    packed = np.frombuffer(bits.to_bytes(bits.bit_length() // 8 + 1, "little"), np.uint8)
+    return np.flatnonzero(np.unpackbits(packed, bitorder="little").view(bool))
 
 
 def _cost(pivots: int, width: int) -> float:

@@ -57,7 +57,7 @@ class Fronts:
         """
         heads = np.flatnonzero(places == 0)
         groups, sizes = np.append(np.cumsum(places == 0) - 1, len(heads)), np.diff(heads, append=len(places))
-        plan = eliminate(_graph(groups, cliques), sizes)
+        plan = eliminate(_elements(groups, cliques), sizes)
         sizes, starts = sizes[plan.order], np.append(0, np.cumsum(sizes[plan.order]))
         self._order = ranges(heads[plan.order], sizes)
         members = [
@@ -128,14 +128,15 @@ class Fronts:
         return solutions
 
 
-def _graph(groups: np.ndarray, cliques: list[np.ndarray]) -> sparse.csr_array:
+def _elements(groups: np.ndarray, cliques: list[np.ndarray]) -> sparse.csr_array:
     members = [_runs(groups[clique])[0] for clique in cliques]
     offsets = np.append(0, np.cumsum(np.concatenate([np.full(len(own), own.shape[1]) for own in members])))
     incidence = sparse.csr_array(
         (np.ones(offsets[-1], bool), np.concatenate([own.ravel() for own in members]), offsets),
         shape=(len(offsets) - 1, groups[-1] + 1),
     )[:, :-1]
-    return sparse.csr_array(incidence.T @ incidence)
+    incidence.sum_duplicates()
+    return incidence
 
 
 def _runs(numbers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -17,7 +17,7 @@ from stekfem._hp.operators import Condensed, Operator, assembled
 
 _LEAST_CONDENSED = 3  # unknowns inside a cell; with fewer, storing the element matrices costs more than it saves
 # Unknowns, in all and for each vertex, edge or face, from which dense fronts outweigh the calls that they take.
-_LEAST_IN_FRONTS, _LEAST_IN_A_GROUP = (2000, 2) if COMPLEX_BUILD else (8000, 2.4)
+_LEAST_IN_FRONTS, _LEAST_IN_A_GROUP = (2000, 2) if COMPLEX_BUILD else (5000, 2.4)
 _MOST_ROUNDED = 0.003  # the relative energy of the error in the response to a random load
 
 

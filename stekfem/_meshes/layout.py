@@ -31,7 +31,7 @@ _POINTED = 0.3  # the solid angle by which a corner must be sharper than its edg
 _ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
 _RATIO_ALONG = 0.2  # of the length of a piece of an edge to that of the next one out
 _LEAST_DEPTH = 3  # layers; fewer are not much longer than they are thick
-_DEGREE, _LENGTH = 6, 2.0  # a usual degree for so many layers, and a factor fitted to notches and crossed beams
+_DEGREE, _LENGTH = 6, 0.7  # a usual degree for so many layers, and a factor fitted to notches and crossed beams
 _WIDEST = np.radians(75)  # at a singular point; a wider cell's far side comes too close to it
 
 
@@ -239,6 +239,12 @@ def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
     return cuts, sizes * layout.ratio**cuts
 
 
+def reentrant_meetings(domain: Domain) -> np.ndarray:
+    """A mask of the local vertices of a solid in which re-entrant edges branch or turn. Collective."""
+    exponents = shared_max(domain.topology.index_map(1), cell_entities(domain, 1), exponents_of(domain))
+    return meeting_points(domain, (exponents > 0) & (exponents < _REENTRANT))
+
+
 def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     """How often to cut each local edge towards each of its ends, given the number of layers at each vertex.
 
@@ -251,7 +257,7 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     edges, edge_map = cell_entities(base, 1), base.topology.index_map(1)
     ends, least = base.topology.connectivity(1, 0).array.reshape(-1, 2), 1 / _strengths(base, EDGES).clip(min=1)
     exponents = shared_max(edge_map, edges, exponents_of(base)) * depths[ends].all(axis=1)
-    meeting = meeting_points(base, (exponents > 0) & (exponents < _REENTRANT)) & (depths >= _LEAST_DEPTH)
+    meeting = reentrant_meetings(base) & (depths >= _LEAST_DEPTH)
     cones = np.where(meeting, cone_exponents(base, meeting, layout.fixed), np.inf)[ends]
     # A weak edge runs into the singularity of a strong one.
     weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < _REENTRANT)

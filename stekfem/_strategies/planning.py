@@ -18,7 +18,7 @@ _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fi
 _SMOOTH_SHARE = 0.55
 # By dimension and order: what the smooth error may take beyond that, to spare bisections.
 _RISKED_SHARE = {(2, 2): 0.3, (2, 4): 0.3, (3, 2): 0.2, (3, 4): 0.3}
-_UNDER,_TIP_DEGREE, _OVER, _TAPER_SHARE, _TAPERED_COST = 2, 4, 1, 1, 0.55
+_UNDER,_TIP_DEGREE, _OVER, _TAPER_SHARE, _TAPERED_COST = 2, 4, 1, 1.7, 0.55
 _RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
 _MOST_BISECTIONS = 6  # in one step; the models do not reach further
 _MOST_DEGREES = {(2, 2): 5, (2, 4): 5, (3, 2): 5, (3, 4): 4}  # likewise

@@ -5,11 +5,13 @@ from math import comb
 
 import numpy as np
 
-from stekfem._meshes.domain import diameters, volumes
-from stekfem._meshes.layout import Graded
+from stekfem._meshes.domain import cell_entities, diameters, volumes
+from stekfem._meshes.layout import Graded, reentrant_meetings
 
 LOWEST = 3
-_LONG,_PINNED,_BY_LENGTH=2,0.1,3
+_ROOMY=0.7
+_AT_WEAK=2
+_LONG,_PINNED,_BY_LENGTH=2,(0.02,0.06),3
 _BY_VOLUME = 0.55  # at one degree, the pieces of a cell have errors like their volumes to this power
 _COST = 1.5  # a cell costs its functions to this power
 _BESIDE_TIPS = 0.1  # of a tip's error: what it may leave in the layers that are cut from it
@@ -37,9 +39,13 @@ class Taper:
         weights = volumes(graded.domain) ** _BY_VOLUME
         portions = weights / graded.from_base(graded.on_base(weights))
         lengths = sizes / graded.from_base(diameters(layout.base)[: len(layout.skin)])
-        portions = np.maximum(portions, _PINNED * lengths**_BY_LENGTH)
+        meeting = reentrant_meetings(layout.base)[cell_entities(layout.base, 0)[: len(layout.skin)]].any(axis=1)
+        portions = np.maximum(portions, graded.from_base(np.where(meeting, *_PINNED[::-1])) * lengths**_BY_LENGTH)
+        portions *= np.where(graded.exponents >= 0.9, _AT_WEAK, 1)
         errors = graded.from_base(layout.densities * volumes(layout.base)[:, None]) * portions[:, None]
-        return cheapest_degrees(graded, errors, self.falls[None], least, self.goal)
+        roomy = self.falls[-2] * graded.domain.comm.allreduce(errors.sum(axis=0)).max() < _ROOMY * self.goal
+        falls = self.falls[:-1] if roomy and len(self.falls) > self.at_weak + 1 else self.falls
+        return cheapest_degrees(graded, errors, falls[None], least, self.goal)
 
 
 def densities(graded: Graded, smooth: np.ndarray, tips: np.ndarray) -> np.ndarray:
