@@ -26,7 +26,7 @@ from stekfem._meshes.simplices import EDGE_ENDS, HINGE_ENDS, triangle_angles
 
 POINTS, EDGES, BOUNDARY = range(3)  # what layers thin towards, in the order in which they are cut
 SHARP = 1.4  # the α of an edge of 129°, whose modes under a strong reaction lie a tenth below those of a face
-_REENTRANT = 0.9  # the α of an edge of 200°
+REENTRANT = 0.9  # the α of an edge of 200°
 _POINTED = 0.3  # the solid angle by which a corner must be sharper than its edges to count as one
 _ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
 _RATIO_ALONG = 0.2  # of the length of a piece of an edge to that of the next one out
@@ -242,7 +242,7 @@ def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
 def reentrant_meetings(domain: Domain) -> np.ndarray:
     """A mask of the local vertices of a solid in which re-entrant edges branch or turn. Collective."""
     exponents = shared_max(domain.topology.index_map(1), cell_entities(domain, 1), exponents_of(domain))
-    return meeting_points(domain, (exponents > 0) & (exponents < _REENTRANT))
+    return meeting_points(domain, (exponents > 0) & (exponents < REENTRANT))
 
 
 def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
@@ -260,7 +260,7 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     meeting = reentrant_meetings(base) & (depths >= _LEAST_DEPTH)
     cones = np.where(meeting, cone_exponents(base, meeting, layout.fixed), np.inf)[ends]
     # A weak edge runs into the singularity of a strong one.
-    weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < _REENTRANT)
+    weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < REENTRANT)
     powers = 2 * least[ends] / (2 * np.where(weak, np.minimum(cones, least[ends]), cones) + 1)
     lengths = (
         _DEGREE**2 * (layout.ratio ** depths[ends] / _DEGREE**2) ** powers.clip(max=1) * np.where(weak, 1, _LENGTH)

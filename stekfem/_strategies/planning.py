@@ -7,18 +7,17 @@ import numpy as np
 
 from stekfem._estimates.assessment import Assessment, Goal
 from stekfem._meshes.domain import diameters, owned_cells, total_cells
-from stekfem._meshes.layout import Graded, Layout
+from stekfem._meshes.layout import REENTRANT, Graded, Layout
 from stekfem._meshes.marking import equidistribute
 from stekfem._meshes.refinement import halvings_left
 from stekfem._strategies.foresight import amplitudes, work
-from stekfem._strategies.tapering import Taper, densities
+from stekfem._strategies.tapering import BELOW_AT_TIPS, LOWEST, Taper, densities
 
 # Shares of the tolerance. A miss costs a whole level, and a layer far less than a degree.
 _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fifth to the cells
 _SMOOTH_SHARE = 0.55
 # By dimension and order: what the smooth error may take beyond that, to spare bisections.
 _RISKED_SHARE = {(2, 2): 0.3, (2, 4): 0.3, (3, 2): 0.2, (3, 4): 0.3}
-_UNDER,_TIP_DEGREE, _OVER, _TAPER_SHARE, _TAPERED_COST = 2, 4, 1, 1.7, 0.55
 _RESOLVED = 0.04  # relative error; about a tenth of the gaps between the first eigenvalues
 _MOST_BISECTIONS = 6  # in one step; the models do not reach further
 _MOST_DEGREES = {(2, 2): 5, (2, 4): 5, (3, 2): 5, (3, 4): 4}  # likewise
@@ -28,7 +27,10 @@ _LAYERED_GROWTH = 1.7  # of a layered cell's pieces by a bisection, since one ha
 _LEAST_SPREAD = 0.4  # on a coarse solid, conformity carries any bisection to so large a share of the cells
 _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about this power
 _CONDENSED_COST = 0.65  # on few cells, with their inner unknowns condensed, the time grows like `work` to this power
+_TAPERED_COST = 0.55  # likewise, where only some cells take the higher degree
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
+_FAST_RATE = 0.12
+_EDGE_GAIN = 2.0  # log₂ of what a bisection gains at an edge without layers
 _EDGE_POWER = 8  # 4α: a right-angled edge has r² log r and no layers, so its error falls no faster than p to this power
 
 
@@ -54,6 +56,7 @@ class Step:
 class _Option:
     """Attributes:
     cost: On a mesh of the present size, over that of the last level, and with the risk of another.
+    counts, gains: The bisections of each cell of the base, and log₂ of what one divides its error by.
     added: The share by which the cells will grow.
     tried: Whether `added` was counted.
     """
@@ -96,7 +99,7 @@ def plan(
     # A run that is still going has missed its goal, whatever the indicators say.
     indicators = indicators / min(comm.allreduce(indicators.sum(axis=0)).max() / 1.4 or 1, 1)
     exponents, cut = graded.exponents, graded.cut
-    sure = (exponents > 0) & (cut | (exponents < 0.9))
+    sure = (exponents > 0) & (cut | (exponents < REENTRANT))
     # The error in a cell at a weak singularity without layers may be that of the smooth part.
     likely = degree - lost >= (
         3 if dimension == 2 else np.where(exponents < 1.01, 4, np.where(amplitudes(exponents) > 0.01, 5, np.inf))
@@ -108,18 +111,21 @@ def plan(
     has_edges = (dimension, order) == (3, 2) and comm.allreduce(np.count_nonzero(exponents)) > 0
     rates = [max(rate, has_edges * (p / (p + 1)) ** _EDGE_POWER) for p in range(allowed.stop)]
     falls = {new: prod(rates[degree:new]) for new in allowed[: _MOST_DEGREES[dimension, order] + 1]}
-    on_smooth = indicators * ~sure[:, None]
-    new, counts, added, gained = _degree_and_bisections(graded, on_smooth, falls, degree, order, ample, may_taper)
-
-    alpha, ratio, taper = exponents[tips], layout.ratio, None
     degrees = np.full(len(exponents), degree) if graded.degrees is None else graded.degrees
-    at_tip = np.full(len(tips), new)
-    if may_taper and new > _TIP_DEGREE:
-        by_degree = np.cumprod([1, *rates[: min(new + _OVER, allowed[-1])]]) / prod(rates[:degree])
-        layout = replace(layout, densities=densities(graded, on_smooth, indicators - on_smooth) * gained[:, None])
-        at_tip[alpha < 0.9] = new - _UNDER
-        taper = Taper(by_degree, new - _UNDER, new, _TAPER_SHARE)
-    at_tips = indicators[tips] * ((degrees[tips] - lost) / (at_tip - lost))[:, None] ** (4 * alpha.clip(max=1))[:, None]
+    # A cell above the level's degree has had the gain of the next one already.
+    on_smooth = indicators * (~sure / np.where(degrees > degree, rates[degree], 1))[:, None]
+    best = _degree_and_bisections(graded, on_smooth, falls, degree, order, ample, may_taper)
+    new, added, alpha, ratio = best.degree, best.added, exponents[tips], layout.ratio
+
+    taper, at_tip = None, np.full(len(tips), new)
+    if may_taper and new >= LOWEST + BELOW_AT_TIPS:
+        # Towards lower degrees it is a fast rate that errs on the safe side.
+        safe = [min(own, _FAST_RATE) if p < degree else own for p, own in enumerate(rates[: min(new + 1, allowed[-1])])]
+        taper = Taper(new, np.cumprod([1, *safe]) / prod(safe[:degree]))
+        known = densities(graded, on_smooth, indicators * sure[:, None], best.gains * best.counts)
+        layout = replace(layout, densities=known)
+        at_tip[alpha < REENTRANT] -= BELOW_AT_TIPS
+    at_tips = indicators[tips] * (((degrees[tips] - lost) / (at_tip - lost)) ** (4 * alpha.clip(max=1)))[:, None]
     layers = np.zeros(len(exponents))
     # Bisection brings the innermost layer in by a part of a step, so whole steps would often cut one too many.
     parts = 4 if dimension == 3 and added else 1
@@ -129,22 +135,22 @@ def plan(
     wishes, wishers = graded.on_base(np.column_stack([np.log(wished, where=layers > 0, out=0 * wished), layers > 0])).T
     layout = layout.deepened(np.exp(wishes / wishers.clip(min=1)) * (wishers > 0))
     added += dimension * comm.allreduce(layers.sum()) / total_cells(graded.domain)
-    return Step(layout, counts, new, 1 + added, taper)
+    return Step(layout, best.counts, new, 1 + added, taper)
 
 
 def _degree_and_bisections(
     graded: Graded, indicators: np.ndarray, falls: dict[int, float], degree: int, order: int, ample: float, tapers: bool
-) -> tuple[int, np.ndarray, float, np.ndarray]:
-    """The cheapest way to the smooth error's share. Also returns the share by which the cells will grow, and
-    the factors by which the bisections lessen the errors.
+) -> _Option:
+    """The cheapest way to the smooth error's share.
 
     `falls` has, for each degree to choose from, the factor by which it would lessen that error.
     """
     base, comm, dimension = graded.layout.base, graded.domain.comm, graded.domain.topology.dim
+    weak = graded.exponents >= REENTRANT
     summed = graded.on_base(
-        np.column_stack([indicators, graded.cut, graded.cut * graded.exponents, np.ones(len(indicators))])
+        np.column_stack([indicators, graded.cut, graded.cut * graded.exponents, np.ones(len(weak)), weak])
     )
-    indicators, (tips, exponents, pieces) = summed[:, :-3], summed[:, -3:].T
+    indicators, (tips, exponents, pieces, at_edges) = summed[:, :-4], summed[:, -4:].T
     sizes = diameters(base)[: owned_cells(base)]
     limits = (dimension * halvings_left(base, sizes)).clip(max=_MOST_BISECTIONS)
     coarse = dimension == 3 and total_cells(base) < 1000
@@ -165,6 +171,7 @@ def _degree_and_bisections(
             power = 0.8 * (new + 1 - order // 2)
             in_layers = 0.3 * power + 0.7 * exponents / tips.clip(min=1)
             gains = 2 / dimension * np.where((tips > 0) & (new < ample), in_layers, power)
+            gains = np.where(tapers & (at_edges > 0), np.minimum(gains, _EDGE_GAIN), gains)
             # A mode in a skin is no better off until the cells are as small as it is.
             gains = np.where(graded.layout.skin * sizes > 2, np.minimum(gains, 0.3), gains)
             counts, left = equidistribute(comm, scaled * indicators, gains, limits, _SMOOTH_SHARE)
@@ -188,7 +195,7 @@ def _degree_and_bisections(
             best = min(options, key=expense)
         if expense(best) <= _MOST_COST:
             break
-    return best.degree, best.counts, best.added, 2.0 ** (-best.gains * best.counts)
+    return best
 
 
 def _rate(assessment: Assessment, goal: Goal, smooth: np.ndarray, degree: int, slowest: float) -> float:

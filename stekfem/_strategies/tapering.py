@@ -6,67 +6,75 @@ from math import comb
 import numpy as np
 
 from stekfem._meshes.domain import cell_entities, diameters, volumes
-from stekfem._meshes.layout import Graded, reentrant_meetings
+from stekfem._meshes.layout import REENTRANT, Graded, reentrant_meetings
 
 LOWEST = 3
-_ROOMY=0.7
-_AT_WEAK=2
-_LONG,_PINNED,_BY_LENGTH=2,(0.02,0.06),3
+BELOW_AT_TIPS = 2  # degrees, in the long cells on a re-entrant edge; another layer makes up for them
+_SHARE = 0.85  # of the tolerance, for the smooth error of the model
+_HELPED = 0.5  # what is left of that error since a cell shares its entities with higher ones, which lie outwards
 _BY_VOLUME = 0.55  # at one degree, the pieces of a cell have errors like their volumes to this power
+# A thin cell that is as long as its parent holds its neighbours to its own degree along the edge, however thin it is.
+# That costs this share of the parent's error, and the second where re-entrant edges meet.
+_PINNING, _PINNING_AT_MEETINGS = 0.01, 0.03
+_LONG = 2  # times the size of the innermost layer
+_BESIDE_TIPS = 0.1  # of the error at a singularity without layers: what stays in those that will be cut
 _COST = 1.5  # a cell costs its functions to this power
-_BESIDE_TIPS = 0.1  # of a tip's error: what it may leave in the layers that are cut from it
+_ROOMY = 0.7  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
 
 
 @dataclass(frozen=True)
 class Taper:
     """Attributes:
-    falls: For each degree that is allowed, from 0, the factor of the layout's `densities`.
-    at_strong, at_weak: The degrees of the tips for which the layers were planned.
+    degree: One that would do for all cells.
+    falls: For each degree that is allowed, from 0, the factor of the errors in the layout's `densities`.
     """
 
+    degree: int
     falls: np.ndarray
-    at_strong: int
-    at_weak: int
-    goal: float
 
     def degrees(self, graded: Graded) -> np.ndarray:
-        """Collective."""
-        layout, owned = graded.layout, len(graded.cut)
-        sizes = diameters(graded.domain)[:owned]
-        strong = (graded.exponents > 0) & (graded.exponents < 0.9)
-        least = np.where(strong & (~graded.cut | (sizes > _LONG * graded.reaches)), self.at_strong, LOWEST)
-        least = np.where(graded.cut & ~strong, self.at_weak, least)
+        """For the owned cells. Collective."""
+        base, known, comm = graded.layout.base, graded.layout.densities, graded.domain.comm
+        assert known is not None
+        sizes, strong = diameters(graded.domain)[: len(graded.cut)], (graded.exponents > 0) & (graded.exponents < REENTRANT)
+        least = np.where(strong & (~graded.cut | (sizes > _LONG * graded.reaches)), self.degree - BELOW_AT_TIPS, LOWEST)
+        least = np.where(graded.cut & ~strong, self.degree, least.clip(min=LOWEST))
+
+        # Bisection gains in proportion to the degree.
+        falls = self.falls * 2.0 ** (-graded.from_base(known[:, -1:]) * np.arange(len(self.falls)) / self.degree)
         weights = volumes(graded.domain) ** _BY_VOLUME
-        portions = weights / graded.from_base(graded.on_base(weights))
-        lengths = sizes / graded.from_base(diameters(layout.base)[: len(layout.skin)])
-        meeting = reentrant_meetings(layout.base)[cell_entities(layout.base, 0)[: len(layout.skin)]].any(axis=1)
-        portions = np.maximum(portions, graded.from_base(np.where(meeting, *_PINNED[::-1])) * lengths**_BY_LENGTH)
-        portions *= np.where(graded.exponents >= 0.9, _AT_WEAK, 1)
-        errors = graded.from_base(layout.densities * volumes(layout.base)[:, None]) * portions[:, None]
-        roomy = self.falls[-2] * graded.domain.comm.allreduce(errors.sum(axis=0)).max() < _ROOMY * self.goal
-        falls = self.falls[:-1] if roomy and len(self.falls) > self.at_weak + 1 else self.falls
-        return cheapest_degrees(graded, errors, falls[None], least, self.goal)
+        portions = weights / graded.from_base(graded.on_base(weights)) * np.where(graded.exponents < REENTRANT, _HELPED, 1)
+        meeting = reentrant_meetings(base)[cell_entities(base, 0)[: len(known)]].any(axis=1)
+        pinning = np.where(meeting, _PINNING_AT_MEETINGS, _PINNING) / diameters(base)[: len(known)] ** 3
+        pinning = graded.from_base(pinning) * sizes**3
+        factors = portions[:, None] * falls + pinning[:, None] * (falls - falls[:, [self.degree]]).clip(min=0)
+        errors = graded.from_base(known[:, :-1] * volumes(base)[:, None])
+        if comm.allreduce(factors[:, self.degree] @ errors).max() < _ROOMY * _SHARE:
+            factors = factors[:, : self.degree + 1]
+        return _cheapest(graded, errors, factors, least)
 
 
-def densities(graded: Graded, smooth: np.ndarray, tips: np.ndarray) -> np.ndarray:
-    """For each cell of the base and each mode, the smooth error for its volume. Collective."""
-    return graded.on_base(smooth + _BESIDE_TIPS * tips) / volumes(graded.layout.base)[:, None]
+def densities(graded: Graded, smooth: np.ndarray, tips: np.ndarray, gains: np.ndarray) -> np.ndarray:
+    """For each cell of the base, each mode's smooth error for its volume, and log₂ of its `gains` by bisection.
+
+    Collective.
+    """
+    errors = graded.on_base(smooth + _BESIDE_TIPS * tips * ~graded.cut[:, None])
+    return np.column_stack([errors / volumes(graded.layout.base)[:, None], gains])
 
 
-def cheapest_degrees(graded: Graded, errors: np.ndarray, falls: np.ndarray, least: np.ndarray, goal: float) -> np.ndarray:
-    """Those with which the errors of each mode sum to `goal`, or come close to the least that they can. Collective.
+def _cheapest(graded: Graded, errors: np.ndarray, factors: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """The degrees with which each mode's errors sum to their share, or come close to the least that they can.
 
     Args:
-        errors: As (owned cells, modes).
-        falls: As (owned cells or 1, degrees from 0): their factors at each degree that is allowed.
+        errors: As (cells, modes).
+        factors: Of these, as (cells, degrees from 0).
         least: The degree that each cell must have.
     """
-    comm, degrees = graded.domain.comm, np.arange(falls.shape[1])
+    comm, degrees, cells = graded.domain.comm, np.arange(factors.shape[1]), np.arange(len(errors))
     costs = np.where(degrees < least[:, None], np.inf, [comb(degree + 3, 3) ** _COST for degree in degrees])
-    falls, cells = np.broadcast_to(falls, costs.shape), np.arange(len(errors))
-    stuck = comm.allreduce(falls[:, -1] @ errors)
-    errors = errors / np.maximum(goal, 1.15 * stuck)
-    largest = errors.max(axis=1, keepdims=True) * falls
+    errors = errors / np.maximum(_SHARE, 1.15 * comm.allreduce(factors[:, -1] @ errors))
+    largest = errors.max(axis=1, keepdims=True) * factors
 
     def at_price(logarithm: float) -> np.ndarray:
         return np.argmin(costs + 2**logarithm * largest, axis=1)
@@ -74,6 +82,6 @@ def cheapest_degrees(graded: Graded, errors: np.ndarray, falls: np.ndarray, leas
     low, high = 0.0, 48.0
     for _ in range(12):
         price = (low + high) / 2
-        met = comm.allreduce(falls[cells, at_price(price)] @ errors).max() <= 1
+        met = comm.allreduce(factors[cells, at_price(price)] @ errors).max() <= 1
         low, high = (low, price) if met else (price, high)
     return at_price(high)
