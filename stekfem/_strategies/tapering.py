@@ -11,6 +11,7 @@ from stekfem._meshes.layout import REENTRANT, Graded, reentrant_meetings
 LOWEST = 3
 BELOW_AT_TIPS = 2  # degrees, in the long cells on a re-entrant edge; another layer makes up for them
 _SHARE = 0.85  # of the tolerance, for the smooth error of the model
+_BEYOND_LEAST = 1.3  # times what the highest degree in all cells would leave, if that is more
 _HELPED = 0.5  # what is left of that error since a cell shares its entities with higher ones, which lie outwards
 _BY_VOLUME = 0.55  # at one degree, the pieces of a cell have errors like their volumes to this power
 # A thin cell that is as long as its parent holds its neighbours to its own degree along the edge, however thin it is.
@@ -73,7 +74,7 @@ def _cheapest(graded: Graded, errors: np.ndarray, factors: np.ndarray, least: np
     """
     comm, degrees, cells = graded.domain.comm, np.arange(factors.shape[1]), np.arange(len(errors))
     costs = np.where(degrees < least[:, None], np.inf, [comb(degree + 3, 3) ** _COST for degree in degrees])
-    errors = errors / np.maximum(_SHARE, 1.15 * comm.allreduce(factors[:, -1] @ errors))
+    errors = errors / np.maximum(_SHARE, _BEYOND_LEAST * comm.allreduce(factors[:, -1] @ errors))
     largest = errors.max(axis=1, keepdims=True) * factors
 
     def at_price(logarithm: float) -> np.ndarray:
