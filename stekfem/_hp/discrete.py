@@ -38,7 +38,7 @@ class Discrete:
 
     @classmethod
     def of(cls, statement: Statement, domain: Domain, element: Element, drops: np.ndarray | None = None) -> "Discrete":
-        """`drops` says how far the degree of each owned cell lies below the element's. No form may couple cells then."""
+        """`drops` says how far each owned cell's degree may lie below the element's, if no form couples cells."""
         cells = Cells(domain, facets_with(domain, *statement.fixed), drops)
         return cls(statement, cells, integrals_of(statement, cells, element), element.degree)
 

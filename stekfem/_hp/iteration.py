@@ -82,7 +82,10 @@ def _entity_blocks(operator: Operator | Stored) -> list[tuple[slice, np.ndarray]
     for rows, columns, entries in operator.blocks():
         if rows is columns and (entities := by_size.get(rows.shape[1])) is not None:
             i, j = np.nonzero(entities[:, None] == entities)
-            targets, values = rows[:, i] * np.int64(width) + (j - np.searchsorted(entities, entities)[j]), entries[:, i, j]
+            targets, values = (
+                rows[:, i] * np.int64(width) + (j - np.searchsorted(entities, entities)[j]),
+                entries[:, i, j],
+            )
         else:
             cell, i, j = np.nonzero((rows - places[rows])[:, :, None] == (columns - places[columns])[:, None])
             targets, values = rows[cell, i] * np.int64(width) + places[columns[cell, j]], entries[cell, i, j]

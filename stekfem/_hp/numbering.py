@@ -140,6 +140,7 @@ class Numbering:
     Attributes:
         counts: By drop and dimension.
         groups: By dimension and drop, in the order of their rows.
+        starts, sizes: By dimension, the first row and the number of unknowns of each local entity.
         numbers: The global number of each local unknown.
     """
 
@@ -151,19 +152,19 @@ class Numbering:
         self.cells, self.counts, self.comm = cells, counts, cells.comm
         maps = [cells.domain.topology.index_map(dimension) for dimension in range(counts.shape[1])]
         self.groups: list[list[Group]] = []
-        self._starts, self._sizes, self.owned = [], [], 0
+        self.starts, self.sizes, self.owned = [], [], 0
         for free, drops, index_map, column in zip(cells.free, cells.drops, maps, counts.T, strict=True):
             self.groups.append([])
-            self._starts.append(np.zeros(len(free), np.int32))
-            self._sizes.append(column.astype(np.int16)[drops] * free)
+            self.starts.append(np.zeros(len(free), np.int32))
+            self.sizes.append(column.astype(np.int16)[drops] * free)
             for drop, count in enumerate(column.tolist()):
                 own = np.flatnonzero((free & (drops == drop))[: index_map.size_local]).astype(np.int32)
-                self._starts[-1][own] = self.owned + count * np.arange(len(own))
+                self.starts[-1][own] = self.owned + count * np.arange(len(own))
                 self.groups[-1].append(Group(own, count, slice(self.owned, self.owned + count * len(own))))
                 self.owned += count * len(own)
         self.local, self.size, first = self.owned, self.comm.allreduce(self.owned), count_before(self.comm, self.owned)
         ghosts, owners = [np.zeros(0, np.int64)], [np.zeros(0, np.int32)]
-        for starts, sizes, index_map, column in zip(self._starts, self._sizes, maps, counts.T, strict=True):
+        for starts, sizes, index_map, column in zip(self.starts, self.sizes, maps, counts.T, strict=True):
             if self.comm.size > 1 and column.any():
                 known = index_map.size_local
                 told = shared_sum(index_map, (first + starts.astype(float)) * (np.arange(len(starts)) < known))
@@ -183,7 +184,7 @@ class Numbering:
         """The row in a local block of each function that this drop leaves, on these cells. Not collective."""
         columns = []
         for entities, sizes, starts, count in zip(
-            self.cells.entities, self._sizes, self._starts, self.counts[drop], strict=True
+            self.cells.entities, self.sizes, self.starts, self.counts[drop], strict=True
         ):
             own, places = entities[cells, :, None], np.arange(count, dtype=np.int32)
             rows = np.where(places < sizes[own], starts[own] + places, np.int32(self.local))
@@ -198,7 +199,7 @@ class Numbering:
     def places(self) -> np.ndarray:
         """For each row of a local block, its place among those of its entity. Not collective."""
         places = np.zeros(self.local + 1, np.int32)
-        for starts, sizes in zip(self._starts, self._sizes, strict=True):
+        for starts, sizes in zip(self.starts, self.sizes, strict=True):
             rows = ranges(starts, sizes)
             places[rows] = rows - np.repeat(starts, sizes)
         return places
@@ -207,13 +208,13 @@ class Numbering:
         """A block of other degrees, with the unknowns that both have. Not collective."""
         taken = np.zeros((self.owned, block.shape[1]), block.dtype)
         if other.cells.drops is self.cells.drops:
-            for own, source in zip(chain(*self.groups), chain(*other.groups), strict=True):
-                own.of(taken)[:, : source.count] = source.of(block)[:, : own.count]
+            for target, source in zip(chain(*self.groups), chain(*other.groups), strict=True):
+                target.of(taken)[:, : source.count] = source.of(block)[:, : target.count]
             return taken
         for k, groups in enumerate(self.groups):
             for own in (group.entities for group in groups):
-                common = np.minimum(self._sizes[k][own], other._sizes[k][own])
-                taken[ranges(self._starts[k][own], common)] = block[ranges(other._starts[k][own], common)]
+                common = np.minimum(self.sizes[k][own], other.sizes[k][own])
+                taken[ranges(self.starts[k][own], common)] = block[ranges(other.starts[k][own], common)]
         return taken
 
     def zeros(self, columns: int, dtype: DTypeLike = float) -> np.ndarray:

@@ -244,7 +244,9 @@ def _terms(
             known = [] if bent.any() else integral.weights
             if not known:
                 straight = np.flatnonzero(~bent)
-                known.append(np.concatenate([weigh(straight[some]) for some in _slices(len(straight), _WEIGHTS_AT_ONCE)]))
+                known.append(
+                    np.concatenate([weigh(straight[some]) for some in _slices(len(straight), _WEIGHTS_AT_ONCE)])
+                )
             chosen = known[0] if len(rows) == len(known[0]) else known[0][np.cumsum(~bent)[rows] - 1]
             batches = (chosen[part] for part in _slices(len(rows), at_once))
         for part, batch in zip(_slices(len(rows), at_once), batches, strict=True):

@@ -31,7 +31,8 @@ _POINTED = 0.3  # the solid angle by which a corner must be sharper than its edg
 _ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
 _RATIO_ALONG = 0.2  # of the length of a piece of an edge to that of the next one out
 _LEAST_DEPTH = 3  # layers; fewer are not much longer than they are thick
-_DEGREE, _LENGTH = 6, 0.7  # a usual degree for so many layers, and a factor fitted to notches and crossed beams
+_DEGREE = 6  # a usual one for so many layers
+_LENGTH, _TAPERED_LENGTH = 2.0, 0.7  # fitted to notches and crossed beams; short pieces are cheap at a lower degree
 _WIDEST = np.radians(75)  # at a singular point; a wider cell's far side comes too close to it
 
 
@@ -81,7 +82,7 @@ class Layout:
         ratio: Of the thickness of a layer to that of the next one out.
         fixed: The conditions under which u = 0; None if the vertices are not as singular as for the Laplacian.
         faces: Without it, the skin lies only at the corners and sharp edges of a solid.
-        densities: Rows of numbers for the owned cells, which their halves and pieces inherit.
+        densities: For each owned cell, a row from which its pieces get their degrees; None if all get the same.
     """
 
     base: Domain
@@ -262,9 +263,8 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     # A weak edge runs into the singularity of a strong one.
     weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < REENTRANT)
     powers = 2 * least[ends] / (2 * np.where(weak, np.minimum(cones, least[ends]), cones) + 1)
-    lengths = (
-        _DEGREE**2 * (layout.ratio ** depths[ends] / _DEGREE**2) ** powers.clip(max=1) * np.where(weak, 1, _LENGTH)
-    )
+    factor = _LENGTH if layout.densities is None else _TAPERED_LENGTH
+    lengths = _DEGREE**2 * (layout.ratio ** depths[ends] / _DEGREE**2) ** powers.clip(max=1) * np.where(weak, 1, factor)
     cuts = np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=0).astype(np.int64)
     cuts *= (exponents > 0)[:, None] & (depths[ends] >= _LEAST_DEPTH)
     return cuts * (shared_max(edge_map, edges, cuts.any(axis=1)[edges].sum(axis=1, keepdims=True)) == 1)[:, None]

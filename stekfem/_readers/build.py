@@ -1,6 +1,6 @@
 """From simplices and their groups to a checked `MeshData`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -50,12 +50,8 @@ def build(
         kept = np.sort(np.unique(identity, return_index=True)[1])
         cells, numbers, identity = cells[kept], numbers[kept], identity[kept]
     vertices = np.ascontiguousarray(cells[:, :width])
-    numbered, signs = shared_out(
-        [
-            lambda: number_sets(np.vstack([facets_of(vertices), boundaries.members])),
-            partial(orientations, points, vertices, numbers),
-        ]
-    )
+    calls: list[Callable[[], np.ndarray]] = [lambda: number_sets(np.vstack([facets_of(vertices), boundaries.members]))]
+    numbered, signs = shared_out([*calls, partial(orientations, points, vertices, numbers)])
     facets, tagged = np.split(numbered, [vertices.size])
     check_facets(points, vertices, numbers, signs, facets)
     sharing = np.bincount(facets, minlength=len(facets) + len(tagged))

@@ -199,9 +199,7 @@ def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int, orde
     exponents, fineness = exponents_of(layout.base), np.zeros(layout.fineness.shape)
     cells, hinges = np.nonzero(exponents[: len(own.shares)])
     alpha, lively = exponents[cells, hinges], np.maximum(_frequencies(own, layout.base.comm), own.decays)[cells]
-    excess = (
-        _TIP[own.dimension, order] * amplitudes(alpha) * gamma(1 + alpha.clip(max=50)) ** 2 / (share * accuracy)
-    )
+    excess = _TIP[own.dimension, order] * amplitudes(alpha) * gamma(1 + alpha.clip(max=50)) ** 2 / (share * accuracy)
     fineness[cells, hinges] = lively / degree**2 * np.exp((np.log(excess.clip(min=1e-30)) / (2 * alpha)).clip(max=80))
     # With a strong reaction the modes live within √(D/c) of the boundary, and the lowest as near to its corners.
     skin = own.decays / _phase(own, accuracy, degree)

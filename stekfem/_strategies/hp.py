@@ -181,12 +181,16 @@ class Hp:
         if step.growth > 1:
             finer = step.graded()
             if total_cells(finer.domain) != total_cells(graded.domain):
-                return self._stage(replace(finer, degrees=step.taper and step.taper.degrees(finer)), step.degree)
+                return self._stage(
+                    replace(finer, degrees=step.taper.degrees(finer) if step.taper else None), step.degree
+                )
             step = replace(step, degree=max(step.degree, min(self._earlier[0] + 1, self._highest)))  # no whole layer
         degrees = None
         if graded.degrees is not None:
             degrees = (graded.degrees + step.degree - self._degree).clip(max=self._highest)
         elif step.taper and step.growth == 1:
-            degrees = step.taper.degrees(replace(graded, layout=replace(graded.layout, densities=step.layout.densities)))
+            degrees = step.taper.degrees(
+                replace(graded, layout=replace(graded.layout, densities=step.layout.densities))
+            )
         stage = self._stage(replace(graded, degrees=degrees), step.degree)
         return replace(stage, start=stage.discrete.numbering.taken_from(numbering, vectors))

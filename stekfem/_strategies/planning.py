@@ -29,7 +29,7 @@ _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about
 _CONDENSED_COST = 0.65  # on few cells, with their inner unknowns condensed, the time grows like `work` to this power
 _TAPERED_COST = 0.55  # likewise, where only some cells take the higher degree
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
-_FAST_RATE = 0.12
+_FAST_RATE, _RING_RATE = 0.12, 0.23  # of a degree, off the edges of a solid: at best, and at worst
 _EDGE_GAIN = 2.0  # log₂ of what a bisection gains at an edge without layers
 _EDGE_POWER = 8  # 4α: a right-angled edge has r² log r and no layers, so its error falls no faster than p to this power
 
@@ -120,8 +120,9 @@ def plan(
     taper, at_tip = None, np.full(len(tips), new)
     if may_taper and new >= LOWEST + BELOW_AT_TIPS:
         # Towards lower degrees it is a fast rate that errs on the safe side.
-        safe = [min(own, _FAST_RATE) if p < degree else own for p, own in enumerate(rates[: min(new + 1, allowed[-1])])]
-        taper = Taper(new, np.cumprod([1, *safe]) / prod(safe[:degree]))
+        safe = np.minimum(rates, np.where(np.arange(len(rates)) < degree, _FAST_RATE, [[_RING_RATE], [1.0]]))
+        by_degree = np.cumprod(np.insert(safe[:, : min(new + 1, allowed[-1])], 0, 1, axis=1), axis=1)
+        taper = Taper(new, by_degree / by_degree[:, [degree]])
         known = densities(graded, on_smooth, indicators * sure[:, None], best.gains * best.counts)
         layout = replace(layout, densities=known)
         at_tip[alpha < REENTRANT] -= BELOW_AT_TIPS

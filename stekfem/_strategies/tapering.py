@@ -1,4 +1,4 @@
-"""A degree for each cell of a solid with layers. Most cells lie deep in these, and need far less than the outer ones."""
+"""A degree for each cell of a solid with layers. Most lie deep in these, and need far less than the outer ones."""
 
 from dataclasses import dataclass
 from math import comb
@@ -27,7 +27,8 @@ _ROOMY = 0.7  # of the share; where one degree for all would leave less, the tab
 class Taper:
     """Attributes:
     degree: One that would do for all cells.
-    falls: For each degree that is allowed, from 0, the factor of the errors in the layout's `densities`.
+    falls: For each degree that is allowed, from 0, the factor of the errors in the layout's `densities`. The
+            second row is for cells at a weak edge.
     """
 
     degree: int
@@ -37,14 +38,18 @@ class Taper:
         """For the owned cells. Collective."""
         base, known, comm = graded.layout.base, graded.layout.densities, graded.domain.comm
         assert known is not None
-        sizes, strong = diameters(graded.domain)[: len(graded.cut)], (graded.exponents > 0) & (graded.exponents < REENTRANT)
+        sizes, strong = (
+            diameters(graded.domain)[: len(graded.cut)],
+            (graded.exponents > 0) & (graded.exponents < REENTRANT),
+        )
         least = np.where(strong & (~graded.cut | (sizes > _LONG * graded.reaches)), self.degree - BELOW_AT_TIPS, LOWEST)
         least = np.where(graded.cut & ~strong, self.degree, least.clip(min=LOWEST))
 
         # Bisection gains in proportion to the degree.
-        falls = self.falls * 2.0 ** (-graded.from_base(known[:, -1:]) * np.arange(len(self.falls)) / self.degree)
+        weak, degrees = graded.exponents >= REENTRANT, np.arange(self.falls.shape[1])
+        falls = self.falls[1 * weak] * 2.0 ** (-graded.from_base(known[:, -1:]) * degrees / self.degree)
         weights = volumes(graded.domain) ** _BY_VOLUME
-        portions = weights / graded.from_base(graded.on_base(weights)) * np.where(graded.exponents < REENTRANT, _HELPED, 1)
+        portions = weights / graded.from_base(graded.on_base(weights)) * np.where(weak, 1, _HELPED)
         meeting = reentrant_meetings(base)[cell_entities(base, 0)[: len(known)]].any(axis=1)
         pinning = np.where(meeting, _PINNING_AT_MEETINGS, _PINNING) / diameters(base)[: len(known)] ** 3
         pinning = graded.from_base(pinning) * sizes**3

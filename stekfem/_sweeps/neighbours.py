@@ -7,13 +7,10 @@ from mpi4py import MPI
 
 import numpy as np
 
-from stekfem._hp.discrete import Discrete
-from stekfem._hp.estimate import richer_degree
 from stekfem._meshes.domain import CellField, Domain, cell_nodes, total_cells, true_points
 from stekfem._meshes.layout import Graded
-from stekfem._spaces.space import Element
 from stekfem._statements.statement import Statement
-from stekfem._strategies.hp import Hp, Solved, Stage
+from stekfem._strategies.hp import Hp, Solved, Stage, discrete_on
 
 
 @dataclass(frozen=True)

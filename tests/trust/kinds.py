@@ -130,12 +130,12 @@ def polygon(random):
 
 def prism(random):
     """With Neumann ends, its modes are those of the polygon with c + (kπ / height)²."""
-    vertices, count = star_polygon(random.integers(2**31)), int(random.integers(1, 4))
+    vertices, count = star_polygon(random.integers(2**31)), int(random.integers(1, 6))
     vertices /= np.abs(vertices).max()
-    plane, height = mesh_polygon(vertices), random.uniform(0.2, 0.5)
+    plane, height = mesh_polygon(vertices), between(random, 0.2, 2)
     runs = [
         _by_a_tight_run(Steklov(domains.polygon(vertices), reaction=1 + (k * np.pi / height) ** 2), count)
-        for k in range(2)
+        for k in range(count)
     ]
     values, errors = np.hstack(runs)
     points = np.vstack([np.column_stack([plane.points, np.full(len(plane.points), z)]) for z in (0, height)])
@@ -144,7 +144,7 @@ def prism(random):
     ends = {"ends": np.vstack([columns[:, :3], columns[:, 3:]])}
     turned = moved(random, points)
     mesh = distribute(COMM, lambda: from_arrays(turned, cells, ends))
-    return Case(Steklov(mesh, neumann="ends"), np.sort(values), count, between(random, 3e-4, 2e-2), errors.max())
+    return Case(Steklov(mesh, neumann="ends"), np.sort(values), count, between(random, 3e-6, 1e-2), errors.max())
 
 
 def narrow_weight(random):
