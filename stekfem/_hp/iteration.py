@@ -80,6 +80,7 @@ def _entity_blocks(operator: Operator | Stored) -> list[tuple[slice, np.ndarray]
     # Row r holds the entries between unknown r and the unknowns of its own entity.
     sums = np.zeros((numbering.local + 1) * width)
     for rows, columns, entries in operator.blocks():
+        # The functions of a facet are never as many as those of a cell of degree 3 to 10.
         if rows is columns and (entities := by_size.get(rows.shape[1])) is not None:
             i, j = np.nonzero(entities[:, None] == entities)
             targets, values = (

@@ -82,7 +82,7 @@ class Layout:
         ratio: Of the thickness of a layer to that of the next one out.
         fixed: The conditions under which u = 0; None if the vertices are not as singular as for the Laplacian.
         faces: Without it, the skin lies only at the corners and sharp edges of a solid.
-        densities: For each owned cell, a row from which its pieces get their degrees; None if all get the same.
+        known: For each owned cell, a row from which its pieces will get their degrees; None if all get the same.
     """
 
     base: Domain
@@ -92,7 +92,7 @@ class Layout:
     ratio: float
     fixed: tuple[int, ...] | None
     faces: bool = True
-    densities: np.ndarray | None = None
+    known: np.ndarray | None = None
 
     def halved(self, edges: np.ndarray) -> tuple["Layout", Ancestry]:
         base, ancestry = refine_edges(self.base, edges)
@@ -100,8 +100,8 @@ class Layout:
 
     def inherited(self, child: Domain, ancestry: Ancestry) -> "Layout":
         fineness, skin = ancestry.on_entities(self.fineness, 2), ancestry.fetch_owned(self.skin)
-        densities = None if self.densities is None else ancestry.fetch_owned(self.densities)
-        return replace(self, base=child, fineness=fineness, skin=skin, densities=densities)
+        known = None if self.known is None else ancestry.fetch_owned(self.known)
+        return replace(self, base=child, fineness=fineness, skin=skin, known=known)
 
     def deepened(self, fineness: np.ndarray) -> "Layout":
         """With no less than about this fineness at the strongest singularities that each owned cell touches."""
@@ -263,7 +263,7 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     # A weak edge runs into the singularity of a strong one.
     weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < REENTRANT)
     powers = 2 * least[ends] / (2 * np.where(weak, np.minimum(cones, least[ends]), cones) + 1)
-    factor = _LENGTH if layout.densities is None else _TAPERED_LENGTH
+    factor = _LENGTH if layout.known is None else _TAPERED_LENGTH
     lengths = _DEGREE**2 * (layout.ratio ** depths[ends] / _DEGREE**2) ** powers.clip(max=1) * np.where(weak, 1, factor)
     cuts = np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=0).astype(np.int64)
     cuts *= (exponents > 0)[:, None] & (depths[ends] >= _LEAST_DEPTH)

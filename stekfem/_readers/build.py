@@ -51,7 +51,8 @@ def build(
         cells, numbers, identity = cells[kept], numbers[kept], identity[kept]
     vertices = np.ascontiguousarray(cells[:, :width])
     calls: list[Callable[[], np.ndarray]] = [lambda: number_sets(np.vstack([facets_of(vertices), boundaries.members]))]
-    numbered, signs = shared_out([*calls, partial(orientations, points, vertices, numbers)])
+    calls.append(partial(orientations, points, vertices, numbers))
+    numbered, signs = shared_out(calls)
     facets, tagged = np.split(numbered, [vertices.size])
     check_facets(points, vertices, numbers, signs, facets)
     sharing = np.bincount(facets, minlength=len(facets) + len(tagged))

@@ -41,7 +41,7 @@ _TIP = {(2, 2): 3.5, (2, 4): 100.0, (3, 2): 3.5, (3, 4): 1.2}
 _RINGS = {(2, 2): (0.5, 0.118), (2, 4): (4.0, 0.14), (3, 2): (0.35, 0.25), (3, 4): (2.0, 0.25)}
 # κ by dimension and order: the least work for a given error, on the test polygons and polyhedra.
 _RATIOS = {(2, 2): 1 / 3, (2, 4): 0.38, (3, 2): 0.27, (3, 4): 0.27}
-_TIP_SHARE, _SCOUTING_SHARE = 0.15, 0.8  # of the accuracy; a layer costs far less than a degree
+_TIP_SHARE = 0.15  # of the accuracy; a layer costs far less than a degree
 _SHARE = 0.4  # for each of the other two
 _SLACK, _SLACK_FROM = 1.2, 10  # from this degree on, the largest cell may exceed its ξh so far, as most lie below
 _THINNEST_FREE = 1e-5  # of the diameter; from 1e-6 on, the rounding of a plate's matrix exceeds its lowest eigenvalues
@@ -114,9 +114,8 @@ def foresee(
         reversed(candidates),
         key=lambda p: work(own.dimension, statement.order, p + lost) ** many * _cells(layout, own, accuracy, p),
     )
-    # A level that only serves the plan of the next one can do with a layer less.
     scouting = (own.dimension, statement.order) == (3, 2) and tolerance < accuracy / 30
-    layout = _with_layers(layout, own, accuracy, degree, statement.order, _SCOUTING_SHARE if scouting else _TIP_SHARE)
+    layout = _with_layers(layout, own, accuracy, degree, statement.order, scouting)
     layout, phase = _with_waves(layout, own, accuracy, degree)
     if phase:  # halving overshoots, which may save a degree
         slack = {lower: _SLACK if lower >= _SLACK_FROM else 1 for lower in candidates}
@@ -195,17 +194,22 @@ def _cells(layout: Layout, own: Scales, accuracy: float, degree: int) -> float:
     return comm.allreduce((1.5 * pieces - 0.5).sum())
 
 
-def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int, order: int, share: float) -> Layout:
+def _with_layers(layout: Layout, own: Scales, accuracy: float, degree: int, order: int, scouting: bool) -> Layout:
     exponents, fineness = exponents_of(layout.base), np.zeros(layout.fineness.shape)
     cells, hinges = np.nonzero(exponents[: len(own.shares)])
     alpha, lively = exponents[cells, hinges], np.maximum(_frequencies(own, layout.base.comm), own.decays)[cells]
-    excess = _TIP[own.dimension, order] * amplitudes(alpha) * gamma(1 + alpha.clip(max=50)) ** 2 / (share * accuracy)
+    excess = (
+        _TIP[own.dimension, order] * amplitudes(alpha) * gamma(1 + alpha.clip(max=50)) ** 2 / (_TIP_SHARE * accuracy)
+    )
     fineness[cells, hinges] = lively / degree**2 * np.exp((np.log(excess.clip(min=1e-30)) / (2 * alpha)).clip(max=80))
     # With a strong reaction the modes live within √(D/c) of the boundary, and the lowest as near to its corners.
     skin = own.decays / _phase(own, accuracy, degree)
     comm, sizes = layout.base.comm, diameters(layout.base)[cells]
-    uncut = share * (fineness[cells, hinges] * sizes) ** (2 * alpha.clip(max=2))
+    uncut = _TIP_SHARE * (fineness[cells, hinges] * sizes) ** (2 * alpha.clip(max=2))
     spared = total_cells(layout.base) > _DEAR_TO_REMAKE and comm.allreduce(uncut.max(initial=0), MPI.MAX) < 1 - _SHARE
+    if scouting:  # a level that only serves the plan of the next one can do with a layer less, though not with none
+        wished = fineness[cells, hinges]
+        fineness[cells, hinges] = np.maximum(layout.ratio * wished, np.minimum(wished, 1 / (layout.ratio * sizes)))
     return replace(layout, fineness=fineness if layout.faces and not spared else layout.fineness, skin=skin)
 
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import ceil
 
 from mpi4py import MPI
 
@@ -27,6 +26,7 @@ from stekfem._spaces.space import Element
 from stekfem._statements.statement import Statement
 from stekfem._strategies.foresight import foresee
 from stekfem._strategies.planning import Step, plan
+from stekfem._strategies.tapering import LOWEST
 
 # The first level is no finer. In 3D it then costs a tenth of the last, and makes that one's plan much surer.
 _FIRST_ACCURACY = {(2, 2): 1e-11, (2, 4): 1e-10, (3, 2): 1e-3, (3, 4): 1e-2}  # by dimension and order
@@ -116,15 +116,19 @@ class Hp:
         return stage
 
     def _stage(self, graded: Graded, degree: int) -> Stage:
+        """`degree` is that of all cells, or one that would do for all."""
         self._search, self._degree = replace(self._search, in_layers=bool(graded.ancestries)), degree
-        cells, comm, mean = total_cells(graded.domain), graded.domain.comm, degree
+        if graded.degrees is None:
+            self._require_room(total_cells(graded.domain), degree)
+        discrete = discrete_on(self._statement, graded, degree)
         if graded.degrees is not None:
-            mean = ceil((comm.allreduce((graded.degrees**3).sum()) / cells) ** (1 / 3))
-        self._require_room(cells, mean)
-        return Stage(graded, discrete_on(self._statement, graded, degree))
+            full = total_cells(graded.domain) * discrete.degree**3 / 6
+            self._require_room(total_cells(graded.domain), discrete.degree, discrete.numbering.size / full)
+        return Stage(graded, discrete)
 
-    def _require_room(self, cells: float, degree: int) -> None:
-        needed = footprint(self._statement, cells, degree, self._search)
+    def _require_room(self, cells: float, degree: int, share: float = 1.0) -> None:
+        """`share` is that of the unknowns which lower degrees in some cells leave."""
+        needed = footprint(self._statement, share * cells, degree, self._search)
         self._memory.require(needed, f"{cells:,.0f} cells of degree {degree}")
 
     def solve(self, stage: Stage) -> Solved:
@@ -177,20 +181,17 @@ class Hp:
 
     def refine(self, marks: Marks) -> Stage:
         step, graded, numbering, vectors = marks
-        self._require_room(step.growth * total_cells(graded.domain), step.degree - 2 * bool(step.taper))
+        self._require_room(step.growth * total_cells(graded.domain), LOWEST if step.taper else step.degree)
         if step.growth > 1:
             finer = step.graded()
             if total_cells(finer.domain) != total_cells(graded.domain):
-                return self._stage(
-                    replace(finer, degrees=step.taper.degrees(finer) if step.taper else None), step.degree
-                )
-            step = replace(step, degree=max(step.degree, min(self._earlier[0] + 1, self._highest)))  # no whole layer
+                return self._stage(finer, step.degree)
+            higher = max(step.degree, min(self._degree + 1, self._highest))
+            step = replace(step, degree=higher, taper=None)  # no whole layer was added
         degrees = None
-        if graded.degrees is not None:
+        if graded.degrees is not None:  # their model has missed, and the indicators do not show what pins a neighbour
             degrees = (graded.degrees + step.degree - self._degree).clip(max=self._highest)
-        elif step.taper and step.growth == 1:
-            degrees = step.taper.degrees(
-                replace(graded, layout=replace(graded.layout, densities=step.layout.densities))
-            )
+        elif step.taper:
+            degrees = step.taper.degrees(replace(graded, layout=step.layout))
         stage = self._stage(replace(graded, degrees=degrees), step.degree)
         return replace(stage, start=stage.discrete.numbering.taken_from(numbering, vectors))

@@ -11,7 +11,7 @@ from stekfem._meshes.layout import REENTRANT, Graded, Layout
 from stekfem._meshes.marking import equidistribute
 from stekfem._meshes.refinement import halvings_left
 from stekfem._strategies.foresight import amplitudes, work
-from stekfem._strategies.tapering import BELOW_AT_TIPS, LOWEST, Taper, densities
+from stekfem._strategies.tapering import BELOW_AT_TIPS, LOWEST, Taper, informed
 
 # Shares of the tolerance. A miss costs a whole level, and a layer far less than a degree.
 _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fifth to the cells
@@ -29,7 +29,6 @@ _GROWTH_COST = {2: 1.0, 3: 1.3}  # a factorisation grows with the cells to about
 _CONDENSED_COST = 0.65  # on few cells, with their inner unknowns condensed, the time grows like `work` to this power
 _TAPERED_COST = 0.55  # likewise, where only some cells take the higher degree
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
-_FAST_RATE, _RING_RATE = 0.12, 0.23  # of a degree, off the edges of a solid: at best, and at worst
 _EDGE_GAIN = 2.0  # log₂ of what a bisection gains at an edge without layers
 _EDGE_POWER = 8  # 4α: a right-angled edge has r² log r and no layers, so its error falls no faster than p to this power
 
@@ -49,7 +48,8 @@ class Step:
     taper: Taper | None = None
 
     def graded(self) -> Graded:
-        return self.layout.bisected(self.bisections).graded()
+        graded = self.layout.bisected(self.bisections).graded()
+        return graded if self.taper is None else replace(graded, degrees=self.taper.degrees(graded))
 
 
 @dataclass
@@ -119,13 +119,9 @@ def plan(
 
     taper, at_tip = None, np.full(len(tips), new)
     if may_taper and new >= LOWEST + BELOW_AT_TIPS:
-        # Towards lower degrees it is a fast rate that errs on the safe side.
-        safe = np.minimum(rates, np.where(np.arange(len(rates)) < degree, _FAST_RATE, [[_RING_RATE], [1.0]]))
-        by_degree = np.cumprod(np.insert(safe[:, : min(new + 1, allowed[-1])], 0, 1, axis=1), axis=1)
-        taper = Taper(new, by_degree / by_degree[:, [degree]])
-        known = densities(graded, on_smooth, indicators * sure[:, None], best.gains * best.counts)
-        layout = replace(layout, densities=known)
-        at_tip[alpha < REENTRANT] -= BELOW_AT_TIPS
+        taper = Taper(degree, new, np.array(rates[: min(new + 1, allowed[-1])]))
+        layout = informed(graded, degrees, on_smooth, indicators * sure[:, None], best.gains * best.counts)
+        at_tip = np.where(alpha < REENTRANT, np.maximum(new - BELOW_AT_TIPS, degrees[tips].clip(max=new)), new)
     at_tips = indicators[tips] * (((degrees[tips] - lost) / (at_tip - lost)) ** (4 * alpha.clip(max=1)))[:, None]
     layers = np.zeros(len(exponents))
     # Bisection brings the innermost layer in by a part of a step, so whole steps would often cut one too many.

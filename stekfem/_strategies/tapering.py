@@ -1,72 +1,90 @@
 """A degree for each cell of a solid with layers. Most lie deep in these, and need far less than the outer ones."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import comb
 
 import numpy as np
 
 from stekfem._meshes.domain import cell_entities, diameters, volumes
-from stekfem._meshes.layout import REENTRANT, Graded, reentrant_meetings
+from stekfem._meshes.layout import REENTRANT, Graded, Layout, reentrant_meetings
 
 LOWEST = 3
 BELOW_AT_TIPS = 2  # degrees, in the long cells on a re-entrant edge; another layer makes up for them
 _SHARE = 0.85  # of the tolerance, for the smooth error of the model
 _BEYOND_LEAST = 1.3  # times what the highest degree in all cells would leave, if that is more
-_HELPED = 0.5  # what is left of that error since a cell shares its entities with higher ones, which lie outwards
+_ROOMY = 0.7  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
+_COST = 1.5  # a cell costs its functions to this power
 _BY_VOLUME = 0.55  # at one degree, the pieces of a cell have errors like their volumes to this power
-# A thin cell that is as long as its parent holds its neighbours to its own degree along the edge, however thin it is.
-# That costs this share of the parent's error, and the second where re-entrant edges meet.
+# A cell shares entities with higher ones further out. That leaves so much of its error for each degree added, at least:
+_HELPED, _MOST_HELPED = 0.8, 0.5
+# A needle holds its neighbours to its own degree along the edge, however thin it is. If it is as long as its parent,
+# that costs this share of the parent's error, and the second where re-entrant edges meet.
 _PINNING, _PINNING_AT_MEETINGS = 0.01, 0.03
+_FAST_RATE, _RING_RATE = 0.05, 0.23  # of a degree: at best, and at worst away from the edges
+_SLOW = 1.5  # at an edge with a smaller α, the error falls more slowly with the degree than the plan's rates
+_SHORT = 0.1  # of its parent's size; only a shorter piece may get a lower degree than the last level had there
 _LONG = 2  # times the size of the innermost layer
 _BESIDE_TIPS = 0.1  # of the error at a singularity without layers: what stays in those that will be cut
-_COST = 1.5  # a cell costs its functions to this power
-_ROOMY = 0.7  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
 
 
 @dataclass(frozen=True)
 class Taper:
     """Attributes:
-    degree: One that would do for all cells.
-    falls: For each degree that is allowed, from 0, the factor of the errors in the layout's `densities`. The
-            second row is for cells at a weak edge.
+    last, degree: One that would do for all cells: on the last level, and on the next.
+    rates: The factor by which the error falls from each degree to the next, from 0 to the highest that is allowed.
     """
 
+    last: int
     degree: int
-    falls: np.ndarray
+    rates: np.ndarray
 
     def degrees(self, graded: Graded) -> np.ndarray:
-        """For the owned cells. Collective."""
-        base, known, comm = graded.layout.base, graded.layout.densities, graded.domain.comm
+        """For the owned cells of a mesh whose layout is `informed`. Collective."""
+        base, known, comm = graded.layout.base, graded.layout.known, graded.domain.comm
         assert known is not None
-        sizes, strong = (
-            diameters(graded.domain)[: len(graded.cut)],
-            (graded.exponents > 0) & (graded.exponents < REENTRANT),
-        )
-        least = np.where(strong & (~graded.cut | (sizes > _LONG * graded.reaches)), self.degree - BELOW_AT_TIPS, LOWEST)
-        least = np.where(graded.cut & ~strong, self.degree, least.clip(min=LOWEST))
+        densities, before, gains = known[:, :-2], graded.from_base(known[:, -2]), graded.from_base(known[:, -1:])
+        exponents, lengths, weak = graded.exponents, _lengths(graded), graded.exponents >= REENTRANT
+        at_tip = (exponents > 0) & (~graded.cut | (diameters(graded.domain)[: len(weak)] > _LONG * graded.reaches))
+        least = np.where(at_tip & ~weak, self.degree - BELOW_AT_TIPS, LOWEST)
+        least = np.where(weak & (graded.cut | (exponents < _SLOW)), self.degree, least)
+        least = np.maximum(least, before * (lengths > _SHORT))
 
         # Bisection gains in proportion to the degree.
-        weak, degrees = graded.exponents >= REENTRANT, np.arange(self.falls.shape[1])
-        falls = self.falls[1 * weak] * 2.0 ** (-graded.from_base(known[:, -1:]) * degrees / self.degree)
-        weights = volumes(graded.domain) ** _BY_VOLUME
-        portions = weights / graded.from_base(graded.on_base(weights)) * np.where(weak, 1, _HELPED)
+        falls = np.where(weak[:, None], self._falls(1), self._falls(_RING_RATE))
+        falls *= 2.0 ** (-gains * np.arange(falls.shape[1]) / self.degree)
+        weights, helped = volumes(graded.domain) ** _BY_VOLUME, max(_HELPED ** (self.degree - self.last), _MOST_HELPED)
+        portions = weights / graded.from_base(graded.on_base(weights)) * np.where(weak, 1, helped)
         meeting = reentrant_meetings(base)[cell_entities(base, 0)[: len(known)]].any(axis=1)
-        pinning = np.where(meeting, _PINNING_AT_MEETINGS, _PINNING) / diameters(base)[: len(known)] ** 3
-        pinning = graded.from_base(pinning) * sizes**3
+        pinning = graded.from_base(np.where(meeting, _PINNING_AT_MEETINGS, _PINNING)) * lengths**3
         factors = portions[:, None] * falls + pinning[:, None] * (falls - falls[:, [self.degree]]).clip(min=0)
-        errors = graded.from_base(known[:, :-1] * volumes(base)[:, None])
+        errors = graded.from_base(densities * volumes(base)[:, None])
         if comm.allreduce(factors[:, self.degree] @ errors).max() < _ROOMY * _SHARE:
             factors = factors[:, : self.degree + 1]
-        return _cheapest(graded, errors, factors, least)
+        return _cheapest(graded, errors, factors, least.clip(max=self.degree))
+
+    def _falls(self, slowest: float) -> np.ndarray:
+        """At each degree, the error over the last level's. Towards lower ones it is a fast rate that is safe."""
+        rates = np.minimum(self.rates, np.where(np.arange(len(self.rates)) < self.last, _FAST_RATE, slowest))
+        falls = np.cumprod([1, *rates])
+        return falls / falls[self.last]
 
 
-def densities(graded: Graded, smooth: np.ndarray, tips: np.ndarray, gains: np.ndarray) -> np.ndarray:
-    """For each cell of the base, each mode's smooth error for its volume, and log₂ of its `gains` by bisection.
+def informed(graded: Graded, degrees: np.ndarray, smooth: np.ndarray, tips: np.ndarray, gains: np.ndarray) -> Layout:
+    """Its layout, with what a `Taper` must know of this level. Collective.
 
-    Collective.
+    That is each mode's smooth error for the volume, the least degree of the long pieces, and the `gains`: log₂ of what
+    the bisections to come will divide the error of each cell of the base by.
     """
     errors = graded.on_base(smooth + _BESIDE_TIPS * tips * ~graded.cut[:, None])
-    return np.column_stack([errors / volumes(graded.layout.base)[:, None], gains])
+    each = np.arange(graded.domain.comm.allreduce(degrees.max(initial=0), max) + 1)
+    least = np.argmax(graded.on_base((degrees[:, None] == each) & (_lengths(graded) > _SHORT)[:, None]) > 0, axis=1)
+    return replace(graded.layout, known=np.column_stack([errors / volumes(graded.layout.base)[:, None], least, gains]))
+
+
+def _lengths(graded: Graded) -> np.ndarray:
+    """Of the owned cells, over those of the cells that they were cut from."""
+    parents = diameters(graded.layout.base)[: len(graded.layout.skin)]
+    return diameters(graded.domain)[: len(graded.cut)] / graded.from_base(parents)
 
 
 def _cheapest(graded: Graded, errors: np.ndarray, factors: np.ndarray, least: np.ndarray) -> np.ndarray:

@@ -116,7 +116,7 @@ def test_five_digits_at_fichera_s_corner_however_it_lies():
 def test_five_digits_where_singular_edges_meet_or_end(mesh, exact):
     result = solve(Steklov(mesh()), tol=1e-5)
     assert_meets(result, exact, 1e-5, 1e-7)
-    assert result.dofs < 80_000
+    assert result.dofs < 45_000
 
 
 def test_the_estimate_on_thin_cells_is_that_of_an_exact_solve(monkeypatch):

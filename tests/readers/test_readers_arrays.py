@@ -7,6 +7,7 @@ import pytest
 
 from stekfem._errors import InputError
 from stekfem._readers import from_arrays
+from stekfem._readers.topology import number_sets
 
 pytestmark = pytest.mark.serial
 
@@ -77,3 +78,9 @@ def test_refusals(points, cells, message):
 def test_tagged_facet_must_exist():
     with pytest.raises(InputError, match="not a facet"):
         from_arrays(SQUARE, HALVES, {"wrong": [[1, 3]]})
+
+
+@pytest.mark.parametrize("largest", [9, 2**20, 2**31 - 1])
+def test_sets_are_numbered_in_ascending_order_however_large_their_members(largest):
+    rows = np.random.default_rng(0).choice([0, 1, 2, largest - 2, largest - 1, largest], (3000, 4))
+    assert np.array_equal(number_sets(rows), np.unique(np.sort(rows), axis=0, return_inverse=True)[1])
