@@ -49,14 +49,19 @@ class Table:
     def pairs(self) -> tuple[np.ndarray, ...]:
         return np.triu_indices(len(self.values))
 
+    def references(self, used: np.ndarray) -> np.ndarray:
+        """Φᵢᵀ Φⱼ + Φⱼᵀ Φᵢ for a mask of `pairs`, and half of that where i = j."""
+        if (key := used.tobytes()) not in self._references:
+            first, second = (own[used] for own in self.pairs)
+            products = self.values[first].transpose(0, 2, 1) @ self.values[second]
+            products = products + products.transpose(0, 2, 1)
+            products[first == second] /= 2
+            self._references[key] = products.reshape(len(first), self.values.shape[2] ** 2)
+        return self._references[key]
+
     @cached_property
-    def references(self) -> np.ndarray:
-        """Φᵢᵀ Φⱼ + Φⱼᵀ Φᵢ for each of `pairs`, and half of that where i = j."""
-        first, second = self.pairs
-        products = self.values[first].transpose(0, 2, 1) @ self.values[second]
-        products = products + products.transpose(0, 2, 1)
-        products[first == second] /= 2
-        return products.reshape(len(first), -1)
+    def _references(self) -> dict[bytes, np.ndarray]:
+        return {}
 
 
 @dataclass(frozen=True)
@@ -138,11 +143,10 @@ class Term:
         jets, points, size = right.shape
         if self.uniform:
             mixtures = self.weights[:, 0, self.tables[0].pairs[0], self.tables[0].pairs[1]]
-            used = np.flatnonzero(mixtures.any(axis=0))
-            references = self.tables[0].references
-            return (mixtures[:, used] @ (references if len(used) == len(references) else references[used])).reshape(
-                -1, size, size
-            )
+            # Values seldom meet derivatives. Other zeros are by chance, and not worth references of their own.
+            first, second = self.tables[0].pairs
+            used = mixtures.any(axis=0) | (first == second) | (first > 0)
+            return (mixtures[:, used] @ self.tables[0].references(used)).reshape(-1, size, size)
         rows, columns = (slice(side * jets, (side + 1) * jets) for side in (row, column))
         weights = self.weights[..., rows, columns]
         if weights.shape[1] == 1 and size * points > _LARGE:
