@@ -29,8 +29,7 @@ class Cells:
         order: Which of DOLFINx's vertices each of them is, as (cells, d + 1).
         entities: For each dimension, the local numbers of each cell's entities.
         free: For each dimension, a mask of the entities that lie on no fixed facet and are no pin.
-        drops: For each dimension, how far each entity's degree lies below the highest. That is the highest that
-            one of its cells asks for.
+        drops: For each dimension, how far each entity's degree lies below the highest.
         depth: The number of drops, from 0 to the greatest on any rank.
     """
 
@@ -59,11 +58,18 @@ class Cells:
         self.drops, self.depth = [np.zeros(len(free), np.int8) for free in self.free], 1
         if drops is not None:
             self.depth += self.comm.allreduce(int(drops.max(initial=0)), MPI.MAX)
-            for dimension in range(1, self.dimension + 1):
-                # A cell takes the degree of its highest edge, so that one basis serves all its entities.
-                rises = self.depth - (drops if dimension < self.dimension else self._on_cells(1).min(axis=1))
-                entities, index_map = self.entities[dimension][: self.owned], domain.topology.index_map(dimension)
-                self.drops[dimension][:] = self.depth - shared_max(index_map, entities, rises[:, None])
+            # A facet takes the higher degree that its cells ask for, a cell that of its highest facet, and an edge of a
+            # solid that of its lowest cell. With less on a facet, a thin cell would hold back its thick neighbour.
+            cell, facet = self.dimension, self.dimension - 1
+            self.drops[facet][:] = self.depth - self._greatest(facet, self.depth - drops)
+            self.drops[cell][:] = self._greatest(cell, self._on_cells(facet).min(axis=1))
+            for edge in range(1, facet):
+                self.drops[edge][:] = self._greatest(edge, self.drops[cell][: self.owned])
+
+    def _greatest(self, dimension: int, values: np.ndarray) -> np.ndarray:
+        """For each entity, among those of its cells."""
+        index_map = self.domain.topology.index_map(dimension)
+        return shared_max(index_map, self.entities[dimension][: self.owned], values[:, None])
 
     def _on_cells(self, dimension: int) -> np.ndarray:
         return self.drops[dimension][self.entities[dimension][: self.owned]]
@@ -71,7 +77,9 @@ class Cells:
     @property
     def complete_drops(self) -> np.ndarray:
         """For each owned cell, that of the highest degree of which it has all polynomials."""
-        return self._on_cells(self.dimension - 1).max(axis=1)
+        if self.depth == 1:
+            return self.drops[-1][: self.owned]
+        return np.hstack([self._on_cells(dimension) for dimension in range(1, self.dimension)]).max(axis=1)
 
     def degrees(self, highest: int) -> list[int]:
         """For each drop."""

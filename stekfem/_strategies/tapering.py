@@ -10,7 +10,7 @@ from stekfem._meshes.layout import REENTRANT, Graded, Layout, reentrant_meetings
 
 LOWEST = 3
 BELOW_AT_TIPS = 2  # degrees, in the long cells on a re-entrant edge; another layer makes up for them
-_SHARE = 0.85  # of the tolerance, for the smooth error of the model
+_SHARE = 0.75  # of the tolerance, for the smooth error of the model
 _BEYOND_LEAST = 1.3  # times what the highest degree in all cells would leave, if that is more
 _ROOMY = 0.7  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
 _COST = 1.5  # a cell costs its functions to this power
