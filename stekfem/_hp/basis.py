@@ -48,9 +48,12 @@ def _on_entity(coordinates: np.ndarray, degree: int) -> tuple[np.ndarray, np.nda
     indices = np.array(orders, int).reshape(len(orders), dimension)
     values, sums = np.tile(coordinates.prod(axis=0), (len(indices), 1)), np.cumsum(coordinates, axis=0)
     for step in range(dimension):
-        order, weight = indices[:, [step]], 2 * (indices[:, :step].sum(axis=1, keepdims=True) + step) + 1
-        scale = sums[step + 1]
-        values *= scale**order * eval_jacobi(order, weight, 1, 2 * coordinates[step + 1] / scale - 1)
+        # Many functions share a factor.
+        keys, rows = np.unique(degree * indices[:, :step].sum(axis=1) + indices[:, step], return_inverse=True)
+        (before, order), scale = np.divmod(keys[:, None], degree), sums[step + 1]
+        values *= (
+            scale**order * eval_jacobi(order, 2 * (before + step) + 1, 1, 2 * coordinates[step + 1] / scale - 1)
+        )[rows]
     return values, indices.sum(axis=1) + dimension + 1
 
 
@@ -68,9 +71,14 @@ def _expansion(dimension: int, degree: int) -> np.ndarray:
 
 def tabulate(degree: int, points: np.ndarray, orders: tuple[int, ...] = (0,)) -> np.ndarray:
     """Reference derivatives of these orders at barycentric points, as (jets, points, functions)."""
+    return _derivatives(degree, points, orders) @ _expansion(points.shape[1] - 1, degree)
+
+
+def _derivatives(degree: int, points: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
+    """The same of the orthonormal polynomials."""
     dimension = points.shape[1] - 1
     rows = [basix.index(*map(jet.count, range(dimension))) for jet in jets_of(dimension, orders)]
-    return _orthonormal(degree, max(orders), points)[rows].transpose(0, 2, 1) @ _expansion(dimension, degree)
+    return _orthonormal(degree, max(orders), points)[rows].transpose(0, 2, 1)
 
 
 @cache
@@ -78,7 +86,8 @@ def moments(dimension: int, degree: int, orders: tuple[int, ...]) -> np.ndarray:
     """The same in the orthonormal polynomials, which serve as quadrature points of weight 1, and are far fewer."""
     reference, weights = basix.make_quadrature(cell_type(dimension), 2 * degree, basix.QuadratureType.gauss_jacobi)
     points = barycentric(reference)
-    return (_orthonormal(max(degree - min(orders), 0), 0, points)[0] * weights) @ tabulate(degree, points, orders)
+    tests = _orthonormal(max(degree - min(orders), 0), 0, points)[0] * weights
+    return tests @ _derivatives(degree, points, orders) @ _expansion(dimension, degree)
 
 
 @cache
@@ -101,6 +110,8 @@ def interpolation(dimension: int, degree: int) -> np.ndarray:
 @cache
 def beyond(dimension: int, degree: int, lower: int) -> np.ndarray:
     """The map that takes a function's interpolant of a lower degree away from it."""
-    low, high = nodes(dimension, lower), nodes(dimension, degree)
-    interpolant = tabulate(lower, high)[0] @ interpolation(dimension, lower) @ tabulate(degree, low)[0]
-    return np.eye(len(high)) - interpolation(dimension, degree) @ interpolant
+    groups = zip(basix.topology(cell_type(dimension)), counts(dimension, degree), counts(dimension, lower), strict=True)
+    shared = np.array([place < low for group, count, low in groups for _ in group for place in range(count)])
+    rest = np.eye(len(shared))
+    rest[shared] -= interpolation(dimension, lower) @ tabulate(degree, nodes(dimension, lower))[0]
+    return rest
