@@ -11,7 +11,7 @@ from stekfem._meshes.layout import REENTRANT, Graded, Layout
 from stekfem._meshes.marking import equidistribute
 from stekfem._meshes.refinement import halvings_left
 from stekfem._strategies.foresight import amplitudes, work
-from stekfem._strategies.tapering import BELOW_AT_TIPS, LOWEST, Taper, informed
+from stekfem._strategies.tapering import LEAST_TAPERED, Taper, informed, tip_degree
 
 # Shares of the tolerance. A miss costs a whole level, and a layer far less than a degree.
 _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fifth to the cells
@@ -118,10 +118,10 @@ def plan(
     new, added, alpha, ratio = best.degree, best.added, exponents[tips], layout.ratio
 
     taper, at_tip = None, np.full(len(tips), new)
-    if may_taper and new >= LOWEST + BELOW_AT_TIPS:
+    if may_taper and new >= LEAST_TAPERED:
         taper = Taper(degree, new, np.array(rates[: min(new + 1, allowed[-1])]))
         layout = informed(graded, degrees, on_smooth, indicators * sure[:, None], best.gains * best.counts)
-        at_tip = np.where(alpha < REENTRANT, np.maximum(new - BELOW_AT_TIPS, degrees[tips].clip(max=new)), new)
+        at_tip = np.where(alpha < REENTRANT, np.maximum(tip_degree(new), degrees[tips].clip(max=new)), new)
     at_tips = indicators[tips] * (((degrees[tips] - lost) / (at_tip - lost)) ** (4 * alpha.clip(max=1)))[:, None]
     layers = np.zeros(len(exponents))
     # Bisection brings the innermost layer in by a part of a step, so whole steps would often cut one too many.

@@ -9,17 +9,17 @@ from stekfem._meshes.domain import cell_entities, diameters, volumes
 from stekfem._meshes.layout import REENTRANT, Graded, Layout, reentrant_meetings
 
 LOWEST = 3
-BELOW_AT_TIPS = 2  # degrees, in the long cells on a re-entrant edge; another layer makes up for them
+LEAST_TAPERED = 5  # a lower degree leaves too little to save
 _SHARE = 0.75  # of the tolerance, for the smooth error of the model
 _BEYOND_LEAST = 1.3  # times what the highest degree in all cells would leave, if that is more
 _ROOMY = 0.7  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
 _COST = 1.5  # a cell costs its functions to this power
-_BY_VOLUME = 0.55  # at one degree, the pieces of a cell have errors like their volumes to this power
+_BY_VOLUME = 0.62  # at one degree, the pieces of a cell have errors like their volumes to this power
 # A cell shares entities with higher ones further out. That leaves so much of its error for each degree added, at least:
 _HELPED, _MOST_HELPED = 0.8, 0.5
 # A needle holds its neighbours to its own degree along the edge, however thin it is. If it is as long as its parent,
 # that costs this share of the parent's error, and the second where re-entrant edges meet.
-_PINNING, _PINNING_AT_MEETINGS = 0.01, 0.03
+_PINNING, _PINNING_AT_MEETINGS = 0.01, 0.02
 _FAST_RATE, _RING_RATE = 0.05, 0.23  # of a degree: at best, and at worst away from the edges
 _SLOW = 1.5  # at an edge with a smaller α, the error falls more slowly with the degree than the plan's rates
 _SHORT = 0.1  # of its parent's size; only a shorter piece may get a lower degree than the last level had there
@@ -45,7 +45,7 @@ class Taper:
         densities, before, gains = known[:, :-2], graded.from_base(known[:, -2]), graded.from_base(known[:, -1:])
         exponents, lengths, weak = graded.exponents, _lengths(graded), graded.exponents >= REENTRANT
         at_tip = (exponents > 0) & (~graded.cut | (diameters(graded.domain)[: len(weak)] > _LONG * graded.reaches))
-        least = np.where(at_tip & ~weak, self.degree - BELOW_AT_TIPS, LOWEST)
+        least = np.where(at_tip & ~weak, tip_degree(self.degree), LOWEST)
         least = np.where(weak & (graded.cut | (exponents < _SLOW)), self.degree, least)
         least = np.maximum(least, before * (lengths > _SHORT))
 
@@ -67,6 +67,11 @@ class Taper:
         rates = np.minimum(self.rates, np.where(np.arange(len(self.rates)) < self.last, _FAST_RATE, slowest))
         falls = np.cumprod([1, *rates])
         return falls / falls[self.last]
+
+
+def tip_degree(degree: int) -> int:
+    """Of the needles on a re-entrant edge. It triples their error, which less than one more layer makes up for."""
+    return round(2 / 3 * degree)
 
 
 def informed(graded: Graded, degrees: np.ndarray, smooth: np.ndarray, tips: np.ndarray, gains: np.ndarray) -> Layout:
