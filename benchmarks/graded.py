@@ -2,7 +2,7 @@
 
 import numpy as np
 from cases import BLOCKS, FICHERA, NOTCHES, POLYGONS, STEKLOV
-from harness import once, own, release, require, show, timed
+from harness import SCRATCH, once, own, release, require, show, timed
 
 # A tolerance, and the degree and layers that the yardstick takes for it.
 SETTINGS_IN_SOLIDS = (1e-5, 5, 4), (1e-6, 6, 5)
@@ -36,6 +36,18 @@ def graded_others() -> None:
         exact = once("own", {"domain": name, "tol": 3e-7})["values"].real
         for tol, degree, layers in SETTINGS_IN_SOLIDS:
             graded_in_advance({"domain": name, "tol": tol}, exact, 3e-7, degree=degree, layers=layers, ratio=0.2)
+
+
+def graded_on_its_mesh() -> None:
+    """The solids, which stekfem gets as the unstructured mesh that the yardstick starts from."""
+    from shapes import write_coarsest_mesh
+
+    for name in ("notch", *BLOCKS):
+        write_coarsest_mesh(name, path := f"{SCRATCH.name}/{name}.vtu")
+        exact = once("own", {"domain": name, "tol": 3e-7})["values"].real
+        for tol, degree, layers in SETTINGS_IN_SOLIDS:
+            peer = timed("peer_graded", {"domain": name, "degree": degree, "layers": layers, "ratio": 0.2})
+            against("NGSolve", peer, {"domain": "read", "shape": [path], "tol": tol}, exact, 3e-7)
 
 
 def seven_digits() -> None:
@@ -100,4 +112,4 @@ def hard() -> None:
         show(label, own(job, exact, 1e-8, build=build))
 
 
-JOBS = [graded, graded_others, seven_digits, many_modes, released, hard]
+JOBS = [graded, graded_others, graded_on_its_mesh, seven_digits, many_modes, released, hard]
