@@ -12,7 +12,9 @@ LOWEST = 3
 LEAST_TAPERED = 5  # a lower degree leaves too little to save
 _SHARE = 0.75  # of the tolerance, for the smooth error of the model
 _BEYOND_LEAST = 1.3  # times what the highest degree in all cells would leave, if that is more
-_ROOMY = 0.7  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
+_ROOMY = (
+    0.85  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
+)
 _COST = 1.5  # a cell costs its functions to this power
 _BY_VOLUME = 0.62  # at one degree, the pieces of a cell have errors like their volumes to this power
 # A cell shares entities with higher ones further out. That leaves so much of its error for each degree added, at least:
@@ -21,6 +23,7 @@ _HELPED, _MOST_HELPED = 0.8, 0.5
 # that costs this share of the parent's error, and the second where re-entrant edges meet.
 _PINNING, _PINNING_AT_MEETINGS = 0.01, 0.02
 _FAST_RATE, _RING_RATE = 0.05, 0.23  # of a degree: at best, and at worst away from the edges
+_TRUSTED = 0.6  # of the gain that the plan expects of a bisection, which may leave a cell as long as it was
 _SLOW = 1.5  # at an edge with a smaller α, the error falls more slowly with the degree than the plan's rates
 _SHORT = 0.1  # of its parent's size; only a shorter piece may get a lower degree than the last level had there
 _LONG = 2  # times the size of the innermost layer
@@ -51,7 +54,7 @@ class Taper:
 
         # Bisection gains in proportion to the degree.
         falls = np.where(weak[:, None], self._falls(1), self._falls(_RING_RATE))
-        falls *= 2.0 ** (-gains * np.arange(falls.shape[1]) / self.degree)
+        falls *= 2.0 ** (-_TRUSTED * gains * np.arange(falls.shape[1]) / self.degree)
         weights, helped = volumes(graded.domain) ** _BY_VOLUME, max(_HELPED ** (self.degree - self.last), _MOST_HELPED)
         portions = weights / graded.from_base(graded.on_base(weights)) * np.where(weak, 1, helped)
         meeting = reentrant_meetings(base)[cell_entities(base, 0)[: len(known)]].any(axis=1)
