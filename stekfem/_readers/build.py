@@ -7,11 +7,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stekfem._collective import shared_out
 from stekfem._errors import InputError
 from stekfem._readers.checks import check_facets, check_finite, curved_nodes, orientations
 from stekfem._readers.data import MeshData
 from stekfem._readers.topology import facets_of, label_items, number_sets
+from stekfem._team import shared_out
 
 
 @dataclass(frozen=True)

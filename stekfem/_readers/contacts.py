@@ -11,13 +11,13 @@ from functools import partial
 
 import numpy as np
 
-from stekfem._collective import helping_ranks, shared_out
 from stekfem._errors import InputError
 from stekfem._readers.boxes import bounding_boxes, meeting_pairs, near_boxes
 from stekfem._readers.checks import EPSILON, place
 from stekfem._readers.data import MeshData
 from stekfem._readers.simplices import bulges
 from stekfem._readers.topology import OPPOSITE, facets_at
+from stekfem._team import helping_ranks, shared_out
 
 NEAR = 1e-6  # gap over a facet's size that counts as none; meshers place the nodes of a shared side far closer
 FAR = 1e-2  # gap over a facet's size that is real, however few digits the file has

@@ -54,7 +54,7 @@ OTHER_FLAGS = """help size glue scale output json reaction diffusion weight diri
 STEP = """dofs cells eigenvalues errors estimator seconds phases iterations imbalance bounds""".split()
 LAYERS = """__main__ _cli _api _sweeps _result _output _derivatives _morley domains _domains _loop
     _strategies _control _hp _bounds _methods _estimates _problems _statements _spaces _meshes _geometry
-    _readers _algebra _dolfinx_internals _collective _flags _registry _stack _errors""".split()
+    _readers _algebra _dolfinx_internals _collective _team _flags _registry _stack _errors""".split()
 
 
 def public(thing):

@@ -2,12 +2,13 @@
 
 import numpy as np
 import pytest
-from checks import COMM
+from checks import COMM, python
 from test_pieces import box, together
 
-from stekfem._collective import helping_ranks, shared_out, with_help
+from stekfem._collective import with_help
 from stekfem._errors import InputError
 from stekfem._readers import contacts, from_arrays, settle_pieces
+from stekfem._team import helping_ranks, shared_out
 
 
 @pytest.fixture(autouse=True)
@@ -42,3 +43,9 @@ def test_an_overlap_in_any_share_is_refused_on_all_ranks(at):
 def test_a_flat_cell_is_refused_on_all_ranks():
     with pytest.raises(InputError, match="zero area"):
         with_help(COMM, lambda: from_arrays(np.array([[0, 0], [1, 0], [2, 0]]), [[0, 1, 2]]))
+
+
+@pytest.mark.serial
+def test_the_mesher_s_process_loads_the_checks_without_mpi():
+    run = python("-c", "import sys; sys.modules['mpi4py'] = None; import stekfem._geometry.solid_cells")
+    assert run.returncode == 0, run.stderr
