@@ -71,14 +71,9 @@ def _expansion(dimension: int, degree: int) -> np.ndarray:
 
 def tabulate(degree: int, points: np.ndarray, orders: tuple[int, ...] = (0,)) -> np.ndarray:
     """Reference derivatives of these orders at barycentric points, as (jets, points, functions)."""
-    return _derivatives(degree, points, orders) @ _expansion(points.shape[1] - 1, degree)
-
-
-def _derivatives(degree: int, points: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:
-    """The same of the orthonormal polynomials."""
     dimension = points.shape[1] - 1
     rows = [basix.index(*map(jet.count, range(dimension))) for jet in jets_of(dimension, orders)]
-    return _orthonormal(degree, max(orders), points)[rows].transpose(0, 2, 1)
+    return _orthonormal(degree, max(orders), points)[rows].transpose(0, 2, 1) @ _expansion(dimension, degree)
 
 
 @cache
@@ -86,8 +81,7 @@ def moments(dimension: int, degree: int, orders: tuple[int, ...]) -> np.ndarray:
     """The same in the orthonormal polynomials, which serve as quadrature points of weight 1, and are far fewer."""
     reference, weights = basix.make_quadrature(cell_type(dimension), 2 * degree, basix.QuadratureType.gauss_jacobi)
     points = barycentric(reference)
-    tests = _orthonormal(max(degree - min(orders), 0), 0, points)[0] * weights
-    return tests @ _derivatives(degree, points, orders) @ _expansion(dimension, degree)
+    return (_orthonormal(max(degree - min(orders), 0), 0, points)[0] * weights) @ tabulate(degree, points, orders)
 
 
 @cache

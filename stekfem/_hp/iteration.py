@@ -106,7 +106,8 @@ def conjugate_gradients(
     residuals = loads.astype(np.float32 if operator.dtype == np.float32 else dtype, "C")
     directions, solutions, gains = inverse(residuals), np.zeros_like(residuals), []
     products = column_products(comm, residuals, directions)
-    watched = 1 if isinstance(inverse, Split) else 2  # its gains fall steadily, each to a third of the last
+    # At one degree the gains of `Split` fall steadily, each to a third of the last.
+    watched = 1 if isinstance(inverse, Split) and operator.numbering.cells.depth == 1 else 2
     for step in range(1, most_steps + 1):
         images = operator @ directions
         lengths = _ratio(products, column_products(comm, directions, images))

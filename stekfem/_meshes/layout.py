@@ -46,6 +46,7 @@ class Graded:
         cut: Whether there is a layer.
         room: How many more the coordinates allow.
         degrees: The least that it is to have, if the cells differ in that.
+        even_degree: With those, one that would do for all cells.
     """
 
     layout: "Layout"
@@ -56,6 +57,7 @@ class Graded:
     cut: np.ndarray
     room: np.ndarray
     degrees: np.ndarray | None = None
+    even_degree: int = 0
 
     def on_base(self, values: np.ndarray) -> np.ndarray:
         """For each owned cell of the base, the sum over its pieces. Collective."""
@@ -240,12 +242,6 @@ def _cuts(layout: Layout, kind: int) -> tuple[np.ndarray, np.ndarray]:
     return cuts, sizes * layout.ratio**cuts
 
 
-def reentrant_meetings(domain: Domain) -> np.ndarray:
-    """A mask of the local vertices of a solid in which re-entrant edges branch or turn. Collective."""
-    exponents = shared_max(domain.topology.index_map(1), cell_entities(domain, 1), exponents_of(domain))
-    return meeting_points(domain, (exponents > 0) & (exponents < REENTRANT))
-
-
 def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     """How often to cut each local edge towards each of its ends, given the number of layers at each vertex.
 
@@ -258,7 +254,7 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     edges, edge_map = cell_entities(base, 1), base.topology.index_map(1)
     ends, least = base.topology.connectivity(1, 0).array.reshape(-1, 2), 1 / _strengths(base, EDGES).clip(min=1)
     exponents = shared_max(edge_map, edges, exponents_of(base)) * depths[ends].all(axis=1)
-    meeting = reentrant_meetings(base) & (depths >= _LEAST_DEPTH)
+    meeting = meeting_points(base, (exponents > 0) & (exponents < REENTRANT)) & (depths >= _LEAST_DEPTH)
     cones = np.where(meeting, cone_exponents(base, meeting, layout.fixed), np.inf)[ends]
     # A weak edge runs into the singularity of a strong one.
     weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < REENTRANT)

@@ -116,8 +116,7 @@ class Hp:
         return stage
 
     def _stage(self, graded: Graded, degree: int) -> Stage:
-        """`degree` is that of all cells, or one that would do for all."""
-        self._search, self._degree = replace(self._search, in_layers=bool(graded.ancestries)), degree
+        self._search = replace(self._search, in_layers=bool(graded.ancestries))
         if graded.degrees is None:
             self._require_room(total_cells(graded.domain), degree)
         discrete = discrete_on(self._statement, graded, degree)
@@ -165,7 +164,8 @@ class Hp:
         return exponents.clip(min=_LEAST_EXPONENT)
 
     def mark(self, solution: Solved, assessment: Assessment) -> Marks:
-        degree, worst = self._degree, solution.goal.worst(assessment.values, assessment.errors)
+        degree = solution.graded.even_degree or solution.degree
+        worst = solution.goal.worst(assessment.values, assessment.errors)
         # If the last plan kept the degree and gained little, bisection is not what these modes need.
         idle = degree == self._earlier[0] and worst > _IDLE * self._earlier[1]
         self._earlier, allowed = (degree, worst), range(min(degree + idle, self._highest), self._highest + 1)
@@ -186,12 +186,12 @@ class Hp:
             finer = step.graded()
             if total_cells(finer.domain) != total_cells(graded.domain):
                 return self._stage(finer, step.degree)
-            higher = max(step.degree, min(self._degree + 1, self._highest))
+            higher = max(step.degree, min(self._earlier[0] + 1, self._highest))
             step = replace(step, degree=higher, taper=None)  # no whole layer was added
-        degrees = None
         if graded.degrees is not None:  # their model has missed, and the indicators do not show what pins a neighbour
-            degrees = (graded.degrees + step.degree - self._degree).clip(max=self._highest)
+            degrees = (graded.degrees + step.degree - graded.even_degree).clip(max=self._highest)
+            graded = replace(graded, degrees=degrees, even_degree=step.degree)
         elif step.taper:
-            degrees = step.taper.degrees(replace(graded, layout=step.layout))
-        stage = self._stage(replace(graded, degrees=degrees), step.degree)
+            graded = step.taper.applied(replace(graded, layout=step.layout))
+        stage = self._stage(graded, step.degree)
         return replace(stage, start=stage.discrete.numbering.taken_from(numbering, vectors))

@@ -1,6 +1,6 @@
 """From the indicators to the next layers, degree and bisections, aiming at the tolerance in one step."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import prod
 
 import numpy as np
@@ -49,7 +49,7 @@ class Step:
 
     def graded(self) -> Graded:
         graded = self.layout.bisected(self.bisections).graded()
-        return graded if self.taper is None else replace(graded, degrees=self.taper.degrees(graded))
+        return graded if self.taper is None else self.taper.applied(graded)
 
 
 @dataclass
@@ -91,7 +91,7 @@ def plan(
     ample: float = np.inf,
     may_taper: bool = False,
 ) -> Step:
-    """From a level of this highest degree to one of the `allowed`. `ample` is that of `Foresight`. Collective."""
+    """From a level of this even degree to one of the `allowed`. `ample` is that of `Foresight`. Collective."""
     layout, comm, dimension = graded.layout, graded.domain.comm, graded.domain.topology.dim
     indicators, lost = assessment.indicators / allowances(assessment, goal), order // 2 - 1
     # Tips that can take no more layers are part of the floors.

@@ -5,8 +5,8 @@ from math import comb
 
 import numpy as np
 
-from stekfem._meshes.domain import cell_entities, diameters, volumes
-from stekfem._meshes.layout import REENTRANT, Graded, Layout, reentrant_meetings
+from stekfem._meshes.domain import diameters, volumes
+from stekfem._meshes.layout import REENTRANT, Graded, Layout
 
 LOWEST = 3
 LEAST_TAPERED = 5  # a lower degree leaves too little to save
@@ -20,8 +20,8 @@ _BY_VOLUME = 0.62  # at one degree, the pieces of a cell have errors like their 
 # A cell shares entities with higher ones further out. That leaves so much of its error for each degree added, at least:
 _HELPED, _MOST_HELPED = 0.8, 0.5
 # A needle holds its neighbours to its own degree along the edge, however thin it is. If it is as long as its parent,
-# that costs this share of the parent's error, and the second where re-entrant edges meet.
-_PINNING, _PINNING_AT_MEETINGS = 0.01, 0.02
+# that costs this share of the parent's error, for a mode that varies along the edge.
+_PINNING = 0.06
 _FAST_RATE, _RING_RATE = 0.05, 0.23  # of a degree: at best, and at worst away from the edges
 _TRUSTED = 0.6  # of the gain that the plan expects of a bisection, which may leave a cell as long as it was
 _SLOW = 1.5  # at an edge with a smaller α, the error falls more slowly with the degree than the plan's rates
@@ -41,8 +41,8 @@ class Taper:
     degree: int
     rates: np.ndarray
 
-    def degrees(self, graded: Graded) -> np.ndarray:
-        """For the owned cells of a mesh whose layout is `informed`. Collective."""
+    def applied(self, graded: Graded) -> Graded:
+        """A mesh whose layout is `informed`, with its degrees. Collective."""
         base, known, comm = graded.layout.base, graded.layout.known, graded.domain.comm
         assert known is not None
         densities, before, gains = known[:, :-2], graded.from_base(known[:, -2]), graded.from_base(known[:, -1:])
@@ -57,13 +57,13 @@ class Taper:
         falls *= 2.0 ** (-_TRUSTED * gains * np.arange(falls.shape[1]) / self.degree)
         weights, helped = volumes(graded.domain) ** _BY_VOLUME, max(_HELPED ** (self.degree - self.last), _MOST_HELPED)
         portions = weights / graded.from_base(graded.on_base(weights)) * np.where(weak, 1, helped)
-        meeting = reentrant_meetings(base)[cell_entities(base, 0)[: len(known)]].any(axis=1)
-        pinning = graded.from_base(np.where(meeting, _PINNING_AT_MEETINGS, _PINNING)) * lengths**3
+        pinning = _PINNING * lengths**3
         factors = portions[:, None] * falls + pinning[:, None] * (falls - falls[:, [self.degree]]).clip(min=0)
         errors = graded.from_base(densities * volumes(base)[:, None])
         if comm.allreduce(factors[:, self.degree] @ errors).max() < _ROOMY * _SHARE:
             factors = factors[:, : self.degree + 1]
-        return _cheapest(graded, errors, factors, least.clip(max=self.degree))
+        degrees = _cheapest(graded, errors, factors, least.clip(max=self.degree))
+        return replace(graded, degrees=degrees, even_degree=self.degree)
 
     def _falls(self, slowest: float) -> np.ndarray:
         """At each degree, the error over the last level's. Towards lower ones it is a fast rate that is safe."""

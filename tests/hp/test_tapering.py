@@ -1,10 +1,12 @@
 """Degrees that differ between the cells of a solid with layers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from checks import assert_meets, blocks, domain
 
-from stekfem import Scattering, Steklov, solve
+from stekfem import Scattering, Steklov, solve, sweep
 from stekfem._hp import eigenpairs
 from stekfem._strategies import hp, tapering
 
@@ -47,6 +49,23 @@ def test_a_plan_that_misses_is_made_good_on_the_same_mesh(exact, spreads, monkey
     result = solve(Steklov(prism(), neumann=ends), count=4, tol=4e-5)
     assert_meets(result, exact, 4e-5, 1e-9, sharp=True)
     assert np.count_nonzero(spreads) >= 2
+
+
+@pytest.mark.serial
+def test_a_sweep_goes_on_from_its_neighbour_s_degrees(monkeypatch):
+    """The second point starts on the first one's last mesh, and is made to miss there."""
+    degrees, doubted, estimate = [], [], hp.Hp.estimate
+
+    def doubting(self, solution):
+        degrees.append(solution.degree)
+        found = estimate(self, solution)
+        again = degrees[-2:] == [solution.degree] * 2 and not doubted
+        doubted.extend([len(degrees)] * again)
+        return replace(found, errors=8 * found.errors, indicators=8 * found.indicators) if again else found
+
+    monkeypatch.setattr(hp.Hp, "estimate", doubting)
+    sweep(lambda c: Steklov(prism(), reaction=c, neumann=ends), [1, 1.01], count=4, tol=2e-5)
+    assert doubted == [len(degrees) - 1] and degrees[-1] >= degrees[-2] > degrees[0] + 1
 
 
 @pytest.mark.slow
