@@ -11,7 +11,7 @@ from scipy import sparse
 from stekfem._algebra.fronts import Blocks
 from stekfem._algebra.matrices import Matrix, inverted
 from stekfem._hp.numbering import Numbering, Spread
-from stekfem._hp.terms import ENTRIES_AT_ONCE, Term
+from stekfem._hp.terms import ENTRIES_AT_ONCE, Term, slices
 
 _ENTRIES_IN_A_SUM = 8_000_000  # the indices of a sparse sum take 12 bytes for each
 
@@ -178,9 +178,9 @@ class Stored:
         """Its part between the functions that a lower degree lacks."""
         cells, counts = self.numbering.cells, self.numbering.counts
         added, parts = Numbering(cells, (counts - lower.counts).clip(min=0)), []
+        dimensions = np.repeat(range(len(cells.entities)), [entities.shape[1] for entities in cells.entities])
         for drop in sorted({part.drop for part in self._parts}):
             owners = added.cell_entities(drop)
-            dimensions = np.repeat(range(len(cells.entities)), [entities.shape[1] for entities in cells.entities])
             firsts = np.cumsum(counts[drop, dimensions]) - counts[drop, dimensions]
             alike = [part for part in self._parts if part.drop == drop]
             own = np.concatenate([part.cells for part in alike])
@@ -196,9 +196,8 @@ class Stored:
         return Stored(added, parts, self.dtype)
 
 
-def _slices(cells: int, functions: int) -> list[slice]:
-    at_once = max(ENTRIES_AT_ONCE // functions**2, 4)
-    return [slice(start, min(start + at_once, cells)) for start in range(0, cells, at_once)]
+def _slices(cells: int, functions: int) -> Iterator[slice]:
+    return slices(cells, max(ENTRIES_AT_ONCE // functions**2, 4))
 
 
 class Condensed(Stored):

@@ -243,22 +243,22 @@ def _terms(
         at_once = max(ENTRIES_AT_ONCE // own[0].values[0, 0].size ** 2, 8)
         cells, weigh = integral.cells[rows], partial(_weights, integral, geometry, points=points, orders=orders)
         if curved or varies:
-            batches = (weigh(rows[part]) for part in _slices(len(rows), at_once))
+            batches = (weigh(rows[part]) for part in slices(len(rows), at_once))
         else:
             known = [] if bent.any() else integral.weights
             if not known:
                 straight = np.flatnonzero(~bent)
                 known.append(
-                    np.concatenate([weigh(straight[some]) for some in _slices(len(straight), _WEIGHTS_AT_ONCE)])
+                    np.concatenate([weigh(straight[some]) for some in slices(len(straight), _WEIGHTS_AT_ONCE)])
                 )
             chosen = known[0] if len(rows) == len(known[0]) else known[0][np.cumsum(~bent)[rows] - 1]
-            batches = (chosen[part] for part in _slices(len(rows), at_once))
-        for part, batch in zip(_slices(len(rows), at_once), batches, strict=True):
+            batches = (chosen[part] for part in slices(len(rows), at_once))
+        for part, batch in zip(slices(len(rows), at_once), batches, strict=True):
             yield Term(cells[part], own, batch, integral.facets[0] is None, drop)
 
 
-def _slices(count: int, length: int) -> Iterator[slice]:
-    return (slice(start, start + length) for start in range(0, count, length))
+def slices(count: int, length: int) -> Iterator[slice]:
+    return (slice(start, min(start + length, count)) for start in range(0, count, length))
 
 
 def _tabulated(degree: int, points: np.ndarray, weights: np.ndarray, orders: tuple[int, ...]) -> np.ndarray:

@@ -12,9 +12,7 @@ LOWEST = 3
 LEAST_TAPERED = 5  # a lower degree leaves too little to save
 _SHARE = 0.75  # of the tolerance, for the smooth error of the model
 _BEYOND_LEAST = 1.3  # times what the highest degree in all cells would leave, if that is more
-_ROOMY = (
-    0.85  # of the share; where one degree for all would leave less, the tables of a higher one are not worth making
-)
+_ROOMY = 0.85  # of the share; if one degree for all would leave less, a higher one's tables are not worth making
 _COST = 1.5  # a cell costs its functions to this power
 _BY_VOLUME = 0.62  # at one degree, the pieces of a cell have errors like their volumes to this power
 # A cell shares entities with higher ones further out. That leaves so much of its error for each degree added, at least:
