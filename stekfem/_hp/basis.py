@@ -35,7 +35,7 @@ def quadrature(dimension: int, degree: int) -> tuple[np.ndarray, np.ndarray]:
     return (barycentric(points), weights) if weights.min() > 0 else quadrature(dimension, degree + 1)
 
 
-def _orthonormal(degree: int, order: int, points: np.ndarray) -> np.ndarray:
+def orthonormal(degree: int, order: int, points: np.ndarray) -> np.ndarray:
     """Legendre polynomials by ascending degree, as (derivatives, polynomials, points)."""
     cell, reference = cell_type(points.shape[1] - 1), np.ascontiguousarray(points[:, 1:])
     return basix.polynomials.tabulate_polynomial_set(cell, basix.PolysetType.standard, degree, order, reference)
@@ -64,7 +64,7 @@ def _expansion(dimension: int, degree: int) -> np.ndarray:
     points = barycentric(reference)
     entities = [entity for group in basix.topology(cell_type(dimension)) for entity in group]
     values, degrees = map(np.concatenate, zip(*(_on_entity(points.T[e], degree) for e in entities), strict=True))
-    expansion = (_orthonormal(degree, 0, points)[0] * weights) @ values.T
+    expansion = (orthonormal(degree, 0, points)[0] * weights) @ values.T
     # Exact zeros, or a linear function would have a Hessian of round-off times p⁸.
     return expansion * (np.arange(len(expansion))[:, None] < [comb(k + dimension, dimension) for k in degrees])
 
@@ -73,7 +73,7 @@ def tabulate(degree: int, points: np.ndarray, orders: tuple[int, ...] = (0,)) ->
     """Reference derivatives of these orders at barycentric points, as (jets, points, functions)."""
     dimension = points.shape[1] - 1
     rows = [basix.index(*map(jet.count, range(dimension))) for jet in jets_of(dimension, orders)]
-    return _orthonormal(degree, max(orders), points)[rows].transpose(0, 2, 1) @ _expansion(dimension, degree)
+    return orthonormal(degree, max(orders), points)[rows].transpose(0, 2, 1) @ _expansion(dimension, degree)
 
 
 @cache
@@ -81,7 +81,7 @@ def moments(dimension: int, degree: int, orders: tuple[int, ...]) -> np.ndarray:
     """The same in the orthonormal polynomials, which serve as quadrature points of weight 1, and are far fewer."""
     reference, weights = basix.make_quadrature(cell_type(dimension), 2 * degree, basix.QuadratureType.gauss_jacobi)
     points = barycentric(reference)
-    return (_orthonormal(max(degree - min(orders), 0), 0, points)[0] * weights) @ tabulate(degree, points, orders)
+    return (orthonormal(max(degree - min(orders), 0), 0, points)[0] * weights) @ tabulate(degree, points, orders)
 
 
 @cache
@@ -89,6 +89,12 @@ def on_facet(dimension: int, degree: int, facet: int) -> np.ndarray:
     """The functions that do not vanish on the facet opposite this vertex."""
     groups = zip(basix.topology(cell_type(dimension)), counts(dimension, degree), strict=True)
     return np.flatnonzero([facet not in entity for group, count in groups for entity in group for _ in range(count)])
+
+
+def within(dimension: int, degree: int, lower: int) -> np.ndarray:
+    """A mask of the functions that a lower degree has too."""
+    groups = zip(basix.topology(cell_type(dimension)), counts(dimension, degree), counts(dimension, lower), strict=True)
+    return np.array([place < low for group, count, low in groups for _ in group for place in range(count)])
 
 
 def nodes(dimension: int, degree: int) -> np.ndarray:
@@ -104,8 +110,7 @@ def interpolation(dimension: int, degree: int) -> np.ndarray:
 @cache
 def beyond(dimension: int, degree: int, lower: int) -> np.ndarray:
     """The map that takes a function's interpolant of a lower degree away from it."""
-    groups = zip(basix.topology(cell_type(dimension)), counts(dimension, degree), counts(dimension, lower), strict=True)
-    shared = np.array([place < low for group, count, low in groups for _ in group for place in range(count)])
+    shared = within(dimension, degree, lower)
     rest = np.eye(len(shared))
     rest[shared] -= interpolation(dimension, lower) @ tabulate(degree, nodes(dimension, lower))[0]
     return rest

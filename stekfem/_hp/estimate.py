@@ -19,7 +19,7 @@ from stekfem._hp import basis
 from stekfem._hp.discrete import Discrete
 from stekfem._hp.eigenpairs import CLUSTER, UNEVENNESS, Eigenpairs
 from stekfem._hp.inverses import Assembled, Inverse, Shifted
-from stekfem._hp.iteration import Split, TwoLevel, conjugate_gradients
+from stekfem._hp.iteration import Smoother, Split, TwoLevel, conjugate_gradients
 from stekfem._hp.operators import Condensed
 from stekfem._hp.terms import Term
 from stekfem._statements.system import Modes
@@ -166,13 +166,12 @@ def _suits_single_precision(discrete: Discrete, found: Eigenpairs) -> bool:
     return in_range and bool(np.all(sizes < _MOST_CANCELLED * energies))
 
 
-def _preconditioner(rich: Discrete, shifted: Shifted, coarse: Inverse) -> Inverse:
-    factorised = coarse.numbering.counts[0, 1] + 1  # the degree of the coarse inverse
-    few_added = rich.cells.dimension == 3 and factorised >= _LEAST_SPLIT_DEGREE
+def _smoothers(rich: Discrete, shifted: Shifted, coarse: Inverse) -> list[Smoother]:
+    few_added = rich.cells.dimension == 3 and coarse.numbering.degree >= _LEAST_SPLIT_DEGREE
     if few_added and isinstance(shifted.outer, Condensed) and not rich.statement.by_distance:
         with suppress(Singular):
-            return Split(shifted.outer, coarse)
-    return TwoLevel(shifted, coarse)
+            return Split(shifted.outer, coarse).halves
+    return [TwoLevel(shifted, coarse)]
 
 
 def _corrections(
@@ -182,12 +181,12 @@ def _corrections(
     shifted = Shifted(rich, found.shift, single := residuals.dtype == np.float32)
     size = shifted.outer.numbering.size
     steps = _MOST_STEPS * (1 if size < _FACTORISABLE[rich.cells.dimension] else 10)
-    smoother, factors = _preconditioner(rich, shifted, found.coarse), None
+    smoothers, factors = _smoothers(rich, shifted, found.coarse), None
 
     def solve(loads: np.ndarray) -> np.ndarray:
         nonlocal factors
         if factors is None:
-            solutions = conjugate_gradients(shifted.outer, smoother, loads, negligible[columns], steps)
+            solutions = conjugate_gradients(shifted.outer, smoothers, loads, negligible[columns], steps)
             if solutions is not None:
                 return solutions
             factors = Assembled(Shifted(rich, found.shift) if single else shifted)

@@ -1,6 +1,7 @@
 """Preconditioners over degrees, and conjugate gradients. All methods are collective."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -14,12 +15,14 @@ from stekfem._hp.inverses import Inverse, Shifted
 from stekfem._hp.numbering import Numbering
 from stekfem._hp.operators import Operator, Stored, assembled
 
+type Smoother = Callable[[np.ndarray], np.ndarray]
+
 _LARGEST_SPARSE_BLOCK = 6  # up to it, a call of BLAS for each block costs more than the product
 _SETTLED = 0.03  # the share of a solution's energy that the last steps may have added when the iteration ends
 
 
 class Split:
-    """A lower degree's inverse, plus the exact one on the functions that this degree adds.
+    """A lower degree's inverse, and the exact one on the functions that this degree adds.
 
     Thin cells tie those functions together across many faces, which slows `TwoLevel` down. It raises `Singular`.
     """
@@ -35,8 +38,13 @@ class Split:
         else:
             self._added = Factor(assembled(added), pc_type="cholesky")
 
-    def __call__(self, loads: np.ndarray) -> np.ndarray:
-        solutions = _from_below(self.numbering, self._coarse, loads)
+    @property
+    def halves(self) -> list[Smoother]:
+        """To apply in turn. A step leaves nearly no residual in its own half, so their sum would gain no more."""
+        return [self._on_added, partial(_from_below, self.numbering, self._coarse)]
+
+    def _on_added(self, loads: np.ndarray) -> np.ndarray:
+        solutions = np.zeros_like(loads)
         solutions[self._rows] = self._added.solve(loads[self._rows])
         return solutions
 
@@ -96,18 +104,17 @@ def _entity_blocks(operator: Operator | Stored) -> list[tuple[slice, np.ndarray]
 
 
 def conjugate_gradients(
-    operator: Operator | Stored, inverse: Inverse, loads: np.ndarray, negligible: np.ndarray, most_steps: int
+    operator: Operator | Stored, smoothers: list[Smoother], loads: np.ndarray, negligible: np.ndarray, most_steps: int
 ) -> np.ndarray | None:
     """Steps for each column until its energy xᵀAx has settled; None if it does not settle.
 
-    Products have no conjugate, so a complex symmetric operator will do. Energies below `negligible` need not settle.
+    The smoothers take turns. Products have no conjugate, so a complex symmetric operator will do. Energies below
+    `negligible` need not settle.
     """
     comm, dtype = operator.numbering.comm, np.result_type(operator.dtype, loads)
     residuals = loads.astype(np.float32 if operator.dtype == np.float32 else dtype, "C")
-    directions, solutions, gains = inverse(residuals), np.zeros_like(residuals), []
+    directions, solutions, gains = smoothers[0](residuals), np.zeros_like(residuals), []
     products = column_products(comm, residuals, directions)
-    # At one degree the gains of `Split` fall steadily, each to a third of the last.
-    watched = 1 if isinstance(inverse, Split) and operator.numbering.cells.depth == 1 else 2
     for step in range(1, most_steps + 1):
         images = operator @ directions
         lengths = _ratio(products, column_products(comm, directions, images))
@@ -115,9 +122,9 @@ def conjugate_gradients(
         solutions += scale_columns(directions, lengths, out=images)
         del images
         gains.append(np.abs(lengths * products))
-        if step > 2 and np.all(sum(gains[-watched:]) <= _SETTLED * np.sum(gains, axis=0) + negligible):
+        if step > 2 and np.all(sum(gains[-2:]) <= _SETTLED * np.sum(gains, axis=0) + negligible):
             return solutions
-        smoothed = inverse(residuals)
+        smoothed = smoothers[step % len(smoothers)](residuals)
         products, earlier = column_products(comm, residuals, smoothed), products
         scale_columns(directions, _ratio(products, earlier), out=directions)
         directions += smoothed

@@ -185,6 +185,11 @@ class Numbering:
         self._is_whole = self.comm.size == cells.depth == 1 and all(free.all() for free in cells.free)
 
     @property
+    def degree(self) -> int:
+        """The highest."""
+        return int(self.counts[0, 1]) + 1
+
+    @property
     def numbers(self) -> np.ndarray:
         return np.concatenate([self._first + np.arange(self.owned), self._ghosts])
 

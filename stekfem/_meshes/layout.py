@@ -1,6 +1,6 @@
 """A mesh of plump cells, and the layers to cut in it. Bisection would spoil thin cells, so they are cut afresh."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 
 from mpi4py import MPI
@@ -67,9 +67,11 @@ class Graded:
 
     def from_base(self, values: np.ndarray) -> np.ndarray:
         """For each owned cell, the value of the cell that it was cut from. Collective."""
-        for ancestry in self.ancestries:
-            values = ancestry.fetch_owned(values)
-        return values
+        return _handed_down(self.ancestries, values)
+
+    def from_origin(self, values: np.ndarray) -> np.ndarray:
+        """The same, from the base on which the layout was `traced`. Collective."""
+        return self.from_base(self.layout.from_origin(values))
 
 
 @dataclass(frozen=True)
@@ -84,7 +86,8 @@ class Layout:
         ratio: Of the thickness of a layer to that of the next one out.
         fixed: The conditions under which u = 0; None if the vertices are not as singular as for the Laplacian.
         faces: Without it, the skin lies only at the corners and sharp edges of a solid.
-        known: For each owned cell, a row from which its pieces will get their degrees; None if all get the same.
+        tapered: Whether the pieces will get degrees of their own.
+        descent: The bisections since it was `traced`; None if it is not.
     """
 
     base: Domain
@@ -94,7 +97,17 @@ class Layout:
     ratio: float
     fixed: tuple[int, ...] | None
     faces: bool = True
-    known: np.ndarray | None = None
+    tapered: bool = False
+    descent: tuple[Ancestry, ...] | None = None
+
+    def traced(self, wanted: bool = True) -> "Layout":
+        """From now on it keeps its descent, or else lets go of the meshes in that."""
+        return replace(self, descent=() if wanted else None)
+
+    def from_origin(self, values: np.ndarray) -> np.ndarray:
+        """For each owned cell, the value of the cell that it lay in when the layout was `traced`."""
+        assert self.descent is not None
+        return _handed_down(self.descent, values)
 
     def halved(self, edges: np.ndarray) -> tuple["Layout", Ancestry]:
         base, ancestry = refine_edges(self.base, edges)
@@ -102,8 +115,8 @@ class Layout:
 
     def inherited(self, child: Domain, ancestry: Ancestry) -> "Layout":
         fineness, skin = ancestry.on_entities(self.fineness, 2), ancestry.fetch_owned(self.skin)
-        known = None if self.known is None else ancestry.fetch_owned(self.known)
-        return replace(self, base=child, fineness=fineness, skin=skin, known=known)
+        descent = None if self.descent is None else (*self.descent, ancestry)
+        return replace(self, base=child, fineness=fineness, skin=skin, descent=descent)
 
     def deepened(self, fineness: np.ndarray) -> "Layout":
         """With no less than about this fineness at the strongest singularities that each owned cell touches."""
@@ -170,6 +183,12 @@ class Layout:
         thinnest = self.thinnest(domain, singular_kind(domain))[cell_entities(domain, 0)[picked]]
         room = np.log((reaches / thinnest).clip(min=1)) // -np.log(self.ratio)
         return Graded(layout, domain, ancestries, exponents, reaches, innermost[picked] > 0, room)
+
+
+def _handed_down(ancestries: Iterable[Ancestry], values: np.ndarray) -> np.ndarray:
+    for ancestry in ancestries:
+        values = ancestry.fetch_owned(values)
+    return values
 
 
 def singular_kind(domain: Domain) -> int:
@@ -259,7 +278,7 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     # A weak edge runs into the singularity of a strong one.
     weak = (_ALIKE * exponents[:, None] > least[ends]) & (least[ends] < REENTRANT)
     powers = 2 * least[ends] / (2 * np.where(weak, np.minimum(cones, least[ends]), cones) + 1)
-    factor = _LENGTH if layout.known is None else _TAPERED_LENGTH
+    factor = _TAPERED_LENGTH if layout.tapered else _LENGTH
     lengths = _DEGREE**2 * (layout.ratio ** depths[ends] / _DEGREE**2) ** powers.clip(max=1) * np.where(weak, 1, factor)
     cuts = np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=0).astype(np.int64)
     cuts *= (exponents > 0)[:, None] & (depths[ends] >= _LEAST_DEPTH)

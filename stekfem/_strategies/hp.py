@@ -13,7 +13,7 @@ from stekfem._control.stopping import Progress
 from stekfem._errors import Breakdown, InputError
 from stekfem._estimates.assessment import Assessment, Goal, first_nonzero
 from stekfem._hp.discrete import Discrete
-from stekfem._hp.eigenpairs import Eigenpairs, Search, eigenpairs
+from stekfem._hp.eigenpairs import Eigenpairs, Search, eigenpairs, iterates
 from stekfem._hp.estimate import assess, richer_degree
 from stekfem._hp.footprint import footprint
 from stekfem._hp.kinks import penalised
@@ -24,6 +24,7 @@ from stekfem._meshes.layout import Graded
 from stekfem._spaces.eigenfunctions import Eigenfunctions
 from stekfem._spaces.space import Element
 from stekfem._statements.statement import Statement
+from stekfem._strategies.carrying import are_apart, carried
 from stekfem._strategies.foresight import foresee
 from stekfem._strategies.planning import Step, plan
 from stekfem._strategies.tapering import LOWEST
@@ -41,7 +42,7 @@ _VERY_SINGULAR = 0.25  # below this α an eigenvalue may lag behind the energy a
 @dataclass(frozen=True)
 class Stage:
     """Attributes:
-    start: The last level's vectors, if the mesh is the same.
+    start: The last level's vectors, if they can serve.
     """
 
     graded: Graded
@@ -72,7 +73,7 @@ class Solved:
         return self.discrete.fields(vectors)
 
 
-type Marks = tuple[Step, Graded, Numbering, np.ndarray]
+type Marks = tuple[Step, Graded, Numbering, np.ndarray, bool]
 
 
 def discrete_on(statement: Statement, graded: Graded, degree: int) -> Discrete:
@@ -123,7 +124,7 @@ class Hp:
         if graded.degrees is not None:
             full = total_cells(graded.domain) * discrete.degree**3 / 6
             self._require_room(total_cells(graded.domain), discrete.degree, discrete.numbering.size / full)
-        return Stage(graded, discrete)
+        return Stage(replace(graded, layout=graded.layout.traced(False)), discrete)
 
     def _require_room(self, cells: float, degree: int, share: float = 1.0) -> None:
         """`share` is that of the unknowns which lower degrees in some cells leave."""
@@ -177,15 +178,20 @@ class Hp:
             raise Breakdown("round-off in the coordinates allows no smaller cells")
         if self._settings.tol is None:
             self._search = replace(self._search, accuracy=0.02 * worst)
-        return step, solution.graded, solution.discrete.numbering, assessment.modes.vectors
+        apart = are_apart(assessment, self._search)
+        return step, solution.graded, solution.discrete.numbering, assessment.modes.vectors, apart
 
     def refine(self, marks: Marks) -> Stage:
-        step, graded, numbering, vectors = marks
+        step, graded, numbering, vectors, apart = marks
         self._require_room(step.growth * total_cells(graded.domain), LOWEST if step.taper else step.degree)
         if step.growth > 1:
             finer = step.graded()
             if total_cells(finer.domain) != total_cells(graded.domain):
-                return self._stage(finer, step.degree)
+                stage = self._stage(finer, step.degree)
+                new = stage.discrete.numbering
+                if not apart or iterates(self._statement, self._search, new.degree, new.size):
+                    return stage
+                return replace(stage, start=carried(graded, numbering, vectors, finer, new))
             higher = max(step.degree, min(self._earlier[0] + 1, self._highest))
             step = replace(step, degree=higher, taper=None)  # no whole layer was added
         if graded.degrees is not None:  # their model has missed, and the indicators do not show what pins a neighbour

@@ -1,6 +1,6 @@
 """From the indicators to the next layers, degree and bisections, aiming at the tolerance in one step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import prod
 
 import numpy as np
@@ -11,7 +11,7 @@ from stekfem._meshes.layout import REENTRANT, Graded, Layout
 from stekfem._meshes.marking import equidistribute
 from stekfem._meshes.refinement import halvings_left
 from stekfem._strategies.foresight import amplitudes, work
-from stekfem._strategies.tapering import LEAST_TAPERED, Taper, informed, tip_degree
+from stekfem._strategies.tapering import LEAST_TAPERED, Taper, densities_of, least_degrees, tip_degree
 
 # Shares of the tolerance. A miss costs a whole level, and a layer far less than a degree.
 _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fifth to the cells
@@ -38,7 +38,7 @@ class Step:
     """Attributes:
     bisections: For each owned cell of the layout's base.
     growth: The expected ratio of the new number of cells to the old; exactly 1 if the mesh stays.
-        taper: How to choose a degree for each cell. `degree` is then the one that would do for all.
+    taper: How to choose a degree for each cell. `degree` is then the one that would do for all.
     """
 
     layout: Layout
@@ -119,8 +119,10 @@ def plan(
 
     taper, at_tip = None, np.full(len(tips), new)
     if may_taper and new >= LEAST_TAPERED:
-        taper = Taper(degree, new, np.array(rates[: min(new + 1, allowed[-1])]))
-        layout = informed(graded, degrees, on_smooth, indicators * sure[:, None], best.gains * best.counts)
+        densities, before = densities_of(graded, on_smooth, indicators * sure[:, None]), least_degrees(graded, degrees)
+        steps = np.array(rates[: min(new + 1, allowed[-1])])
+        taper = Taper(degree, new, steps, densities, before, best.gains * best.counts)
+        layout = replace(layout, tapered=True)
         at_tip = np.where(alpha < REENTRANT, np.maximum(tip_degree(new), degrees[tips].clip(max=new)), new)
     at_tips = indicators[tips] * (((degrees[tips] - lost) / (at_tip - lost)) ** (4 * alpha.clip(max=1)))[:, None]
     layers = np.zeros(len(exponents))
@@ -132,7 +134,7 @@ def plan(
     wishes, wishers = graded.on_base(np.column_stack([np.log(wished, where=layers > 0, out=0 * wished), layers > 0])).T
     layout = layout.deepened(np.exp(wishes / wishers.clip(min=1)) * (wishers > 0))
     added += dimension * comm.allreduce(layers.sum()) / total_cells(graded.domain)
-    return Step(layout, best.counts, new, 1 + added, taper)
+    return Step(layout.traced(), best.counts, new, 1 + added, taper)
 
 
 def _degree_and_bisections(

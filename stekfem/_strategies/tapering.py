@@ -6,7 +6,7 @@ from math import comb
 import numpy as np
 
 from stekfem._meshes.domain import diameters, volumes
-from stekfem._meshes.layout import REENTRANT, Graded, Layout
+from stekfem._meshes.layout import REENTRANT, Graded
 
 LOWEST = 3
 LEAST_TAPERED = 5  # a lower degree leaves too little to save
@@ -33,17 +33,22 @@ class Taper:
     """Attributes:
     last, degree: One that would do for all cells: on the last level, and on the next.
     rates: The factor by which the error falls from each degree to the next, from 0 to the highest that is allowed.
+    densities: For each owned cell of the last base, each mode's smooth error for the volume.
+    before: Likewise, the least degree of its long pieces.
+    gains: Likewise, log₂ of what the bisections to come will divide its error by.
     """
 
     last: int
     degree: int
     rates: np.ndarray
+    densities: np.ndarray
+    before: np.ndarray
+    gains: np.ndarray
 
     def applied(self, graded: Graded) -> Graded:
-        """A mesh whose layout is `informed`, with its degrees. Collective."""
-        base, known, comm = graded.layout.base, graded.layout.known, graded.domain.comm
-        assert known is not None
-        densities, before, gains = known[:, :-2], graded.from_base(known[:, -2]), graded.from_base(known[:, -1:])
+        """A mesh whose layout was `traced` from the last base, with its degrees. Collective."""
+        base, comm, densities = graded.layout.base, graded.domain.comm, graded.layout.from_origin(self.densities)
+        before, gains = graded.from_origin(self.before), graded.from_origin(self.gains)[:, None]
         exponents, lengths, weak = graded.exponents, _lengths(graded), graded.exponents >= REENTRANT
         at_tip = (exponents > 0) & (~graded.cut | (diameters(graded.domain)[: len(weak)] > _LONG * graded.reaches))
         least = np.where(at_tip & ~weak, tip_degree(self.degree), LOWEST)
@@ -75,16 +80,16 @@ def tip_degree(degree: int) -> int:
     return round(2 / 3 * degree)
 
 
-def informed(graded: Graded, degrees: np.ndarray, smooth: np.ndarray, tips: np.ndarray, gains: np.ndarray) -> Layout:
-    """Its layout, with what a `Taper` must know of this level. Collective.
-
-    That is each mode's smooth error for the volume, the least degree of the long pieces, and the `gains`: log₂ of what
-    the bisections to come will divide the error of each cell of the base by.
-    """
+def densities_of(graded: Graded, smooth: np.ndarray, tips: np.ndarray) -> np.ndarray:
+    """`Taper.densities`, from the two parts of the indicators. Collective."""
     errors = graded.on_base(smooth + _BESIDE_TIPS * tips * ~graded.cut[:, None])
+    return errors / volumes(graded.layout.base)[:, None]
+
+
+def least_degrees(graded: Graded, degrees: np.ndarray) -> np.ndarray:
+    """`Taper.before`, from the degrees of the owned cells. Collective."""
     each = np.arange(graded.domain.comm.allreduce(degrees.max(initial=0), max) + 1)
-    least = np.argmax(graded.on_base((degrees[:, None] == each) & (_lengths(graded) > _SHORT)[:, None]) > 0, axis=1)
-    return replace(graded.layout, known=np.column_stack([errors / volumes(graded.layout.base)[:, None], least, gains]))
+    return np.argmax(graded.on_base((degrees[:, None] == each) & (_lengths(graded) > _SHORT)[:, None]) > 0, axis=1)
 
 
 def _lengths(graded: Graded) -> np.ndarray:
