@@ -29,7 +29,7 @@ SHARP = 1.4  # the α of an edge of 129°, whose modes under a strong reaction l
 REENTRANT = 0.9  # the α of an edge of 200°
 _POINTED = 0.3  # the solid angle by which a corner must be sharper than its edges to count as one
 _ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
-_RATIO_ALONG = 0.2  # of the length of a piece of an edge to that of the next one out
+_RATIO_ALONG = 0.12  # of the length of a piece of an edge to that of the next one out
 _LEAST_DEPTH = 3  # layers; fewer are not much longer than they are thick
 _DEGREE = 6  # a usual one for so many layers
 _LENGTH, _TAPERED_LENGTH = 2.0, 0.7  # fitted to notches and crossed beams; short pieces are cheap at a lower degree
@@ -136,6 +136,8 @@ class Layout:
             wanted = np.sqrt(wanted * np.exp(sums / counts.clip(min=1)))
         ends = vertices[:, HINGE_ENDS[base.topology.dim]]
         fits = (exponents > 0)[..., None] & (_ALIKE * exponents[..., None] * strengths[ends] < 1)
+        # A convex edge that runs into a stronger one gets none, since its needles could not follow the modes there.
+        fits &= fits.all(axis=2, keepdims=True) | (exponents <= 1)[..., None]
         return replace(self, fineness=np.maximum(self.fineness, (wanted[ends] * fits).max(axis=2)))
 
     def bisected(self, counts: np.ndarray) -> "Layout":
@@ -296,10 +298,12 @@ def _chords(layout: Layout) -> np.ndarray:
         cuts = cuts[cell_entities(base, 0)[:owned]]
         both = cuts[:, ends].all(axis=2)
         if kind == EDGES:
-            # Along a weak edge between two strong ones the modes vary as fast as across those.
+            # Along a weak edge between two strong ones the modes vary as fast as across those. One is enough to spoil
+            # the needles of a convex edge, so that is halved too unless it has asked for layers itself.
             strengths, exponents = _strengths(base, kind)[cell_entities(base, 0)[:owned]], exponents_of(base)[:owned]
-            weak = _ALIKE * exponents * strengths[:, ends].min(axis=2) > 1
-            both &= (exponents == 0) | weak & (layout.skin * diameters(base)[:owned] < 1)[:, None]
+            weaker, sizes = _ALIKE * exponents[..., None] * strengths[:, ends] > 1, diameters(base)[:owned, None]
+            weak = weaker.all(axis=2) | weaker.any(axis=2) & (exponents > 1) & (layout.fineness[:owned] * sizes < 1)
+            both &= (exponents == 0) | weak & (layout.skin[:, None] * sizes < 1)
         if kind == BOUNDARY:
             outer = on_boundary(base)[:owned]
             lying = outer.sum(axis=1, keepdims=True) > outer[:, ends].sum(axis=2)

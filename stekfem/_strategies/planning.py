@@ -102,7 +102,7 @@ def plan(
     sure = (exponents > 0) & (cut | (exponents < REENTRANT))
     # The error in a cell at a weak singularity without layers may be that of the smooth part.
     likely = degree - lost >= (
-        3 if dimension == 2 else np.where(exponents < 1.01, 4, np.where(amplitudes(exponents) > 0.01, 5, np.inf))
+        3 if dimension == 2 else np.where((exponents < 1.01) | (amplitudes(exponents) > 0.01), 4, np.inf)
     )
     tips = np.flatnonzero(sure | (exponents > 0) & likely)
 
