@@ -287,6 +287,12 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     return cuts * (shared_max(edge_map, edges, cuts.any(axis=1)[edges].sum(axis=1, keepdims=True)) == 1)[:, None]
 
 
+def _round_a_face(edges: np.ndarray) -> np.ndarray:
+    """Of a mask (cells, edges), those that bound a face together. Layers would thin towards all of that face."""
+    sides = (EDGE_ENDS[3][:, :, None] != np.arange(4)).all(axis=1)
+    return (edges.astype(int) @ sides == 3) @ sides.T
+
+
 def _chords(layout: Layout) -> np.ndarray:
     """The edges between two vertices with layers that are not what these thin towards, and those across wide cells."""
     base, found = layout.base, [np.zeros(0, np.int32)]
@@ -303,7 +309,9 @@ def _chords(layout: Layout) -> np.ndarray:
             strengths, exponents = _strengths(base, kind)[cell_entities(base, 0)[:owned]], exponents_of(base)[:owned]
             weaker, sizes = _ALIKE * exponents[..., None] * strengths[:, ends] > 1, diameters(base)[:owned, None]
             weak = weaker.all(axis=2) | weaker.any(axis=2) & (exponents > 1) & (layout.fineness[:owned] * sizes < 1)
-            both &= (exponents == 0) | weak & (layout.skin[:, None] * sizes < 1)
+            both &= (exponents == 0) | (weak | _round_a_face(both & (exponents > 0))) & (
+                layout.skin[:, None] * sizes < 1
+            )
         if kind == BOUNDARY:
             outer = on_boundary(base)[:owned]
             lying = outer.sum(axis=1, keepdims=True) > outer[:, ends].sum(axis=2)

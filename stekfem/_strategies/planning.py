@@ -31,6 +31,9 @@ _TAPERED_COST = 0.55  # likewise, where only some cells take the higher degree
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
 _EDGE_GAIN = 2.0  # log₂ of what a bisection gains at an edge without layers
 _EDGE_POWER = 8  # 4α: a right-angled edge has r² log r and no layers, so its error falls no faster than p to this power
+_USUAL_RISE = 1.3  # of the degree in one step, over which the error at a blunter edge lags behind that
+_CONVEX = 1.01  # the least α of such an edge
+_FIRST_LAYER = 0.3  # of its error; only so much speaks for layers, since the first has all cells along it bisected
 
 
 @dataclass(frozen=True)
@@ -98,13 +101,8 @@ def plan(
     indicators = indicators * (~graded.cut | (graded.room > 0))[:, None]
     # A run that is still going has missed its goal, whatever the indicators say.
     indicators = indicators / min(comm.allreduce(indicators.sum(axis=0)).max() / 1.4 or 1, 1)
-    exponents, cut = graded.exponents, graded.cut
-    sure = (exponents > 0) & (cut | (exponents < REENTRANT))
-    # The error in a cell at a weak singularity without layers may be that of the smooth part.
-    likely = degree - lost >= (
-        3 if dimension == 2 else np.where((exponents < 1.01) | (amplitudes(exponents) > 0.01), 4, np.inf)
-    )
-    tips = np.flatnonzero(sure | (exponents > 0) & likely)
+    exponents = graded.exponents
+    sure = (exponents > 0) & (graded.cut | (exponents < REENTRANT))
 
     smooth = comm.allreduce((assessment.indicators * ~sure[:, None]).sum(axis=0))
     rate = _rate(assessment, goal, smooth, degree - lost, _SLOWEST_RATE[dimension, order])
@@ -112,29 +110,49 @@ def plan(
     rates = [max(rate, has_edges * (p / (p + 1)) ** _EDGE_POWER) for p in range(allowed.stop)]
     falls = {new: prod(rates[degree:new]) for new in allowed[: _MOST_DEGREES[dimension, order] + 1]}
     degrees = np.full(len(exponents), degree) if graded.degrees is None else graded.degrees
+    bare = has_edges & ~sure & (exponents > _CONVEX)
+    lags = np.where(bare, _USUAL_RISE ** (_EDGE_POWER - 4 * exponents).clip(0, 3), 1)
     # A cell above the level's degree has had the gain of the next one already.
-    on_smooth = indicators * (~sure / np.where(degrees > degree, rates[degree], 1))[:, None]
+    on_smooth = indicators * (~sure * lags / np.where(degrees > degree, rates[degree], 1))[:, None]
     best = _degree_and_bisections(graded, on_smooth, falls, degree, order, ample, may_taper)
-    new, added, alpha, ratio = best.degree, best.added, exponents[tips], layout.ratio
+    new = best.degree
 
-    taper, at_tip = None, np.full(len(tips), new)
+    taper, at_tip = None, np.full(len(exponents), new)
     if may_taper and new >= LEAST_TAPERED:
         densities, before = densities_of(graded, on_smooth, indicators * sure[:, None]), least_degrees(graded, degrees)
         steps = np.array(rates[: min(new + 1, allowed[-1])])
         taper = Taper(degree, new, steps, densities, before, best.gains * best.counts)
         layout = replace(layout, tapered=True)
-        at_tip = np.where(alpha < REENTRANT, np.maximum(tip_degree(new), degrees[tips].clip(max=new)), new)
-    at_tips = indicators[tips] * (((degrees[tips] - lost) / (at_tip - lost)) ** (4 * alpha.clip(max=1)))[:, None]
-    layers = np.zeros(len(exponents))
+        at_tip = np.where(exponents < REENTRANT, np.maximum(tip_degree(new), degrees.clip(max=new)), new)
+    powers = np.minimum(4 * exponents, np.where(bare, _EDGE_POWER, 4))
+    left = ((degrees - lost) / (at_tip - lost)) ** powers * np.where(bare, _FIRST_LAYER, 1)
+    tips = np.flatnonzero(sure | _likely_singular(exponents, dimension, degree - lost))
     # Bisection brings the innermost layer in by a part of a step, so whole steps would often cut one too many.
-    parts = 4 if dimension == 3 and added else 1
-    gains, room = -2 * alpha * np.log2(ratio) / parts, parts * graded.room[tips]
-    layers[tips] = equidistribute(comm, at_tips, gains, room, _TIP_SHARE[dimension])[0] / parts
-    wished = np.divide(ratio**-layers, graded.reaches, out=np.zeros(len(layers)), where=layers > 0)
-    wishes, wishers = graded.on_base(np.column_stack([np.log(wished, where=layers > 0, out=0 * wished), layers > 0])).T
-    layout = layout.deepened(np.exp(wishes / wishers.clip(min=1)) * (wishers > 0))
-    added += dimension * comm.allreduce(layers.sum()) / total_cells(graded.domain)
-    return Step(layout.traced(), best.counts, new, 1 + added, taper)
+    layers = _layers(graded, tips, indicators[tips] * left[tips, None], 4 if dimension == 3 and best.added else 1)
+    added = best.added + dimension * comm.allreduce(layers.sum()) / total_cells(graded.domain)
+    return Step(layout.deepened(_fineness(graded, layers)).traced(), best.counts, new, 1 + added, taper)
+
+
+def _likely_singular(exponents: np.ndarray, dimension: int, degree: int) -> np.ndarray:
+    """At a low degree, the error in a cell at a weak singularity without layers may be that of the smooth part."""
+    if dimension == 2:
+        return (exponents > 0) & (degree >= 3)
+    return (exponents > 0) & (degree >= 4) & ((exponents < _CONVEX) | (amplitudes(exponents) > 0.01))
+
+
+def _layers(graded: Graded, tips: np.ndarray, indicators: np.ndarray, parts: int) -> np.ndarray:
+    """How many each owned cell needs, in steps of 1 / `parts`, given the indicators of the cells in `tips`."""
+    layers, share = np.zeros(len(graded.cut)), _TIP_SHARE[graded.domain.topology.dim]
+    gains = -2 * graded.exponents[tips] * np.log2(graded.layout.ratio) / parts
+    layers[tips] = equidistribute(graded.domain.comm, indicators, gains, parts * graded.room[tips], share)[0] / parts
+    return layers
+
+
+def _fineness(graded: Graded, layers: np.ndarray) -> np.ndarray:
+    """For each owned cell of the base, the geometric mean of what its pieces wish; 0 if they need no more layers."""
+    wished = np.divide(graded.layout.ratio**-layers, graded.reaches, out=np.ones(len(layers)), where=layers > 0)
+    wishes, wishers = graded.on_base(np.column_stack([np.log(wished), layers > 0])).T
+    return np.exp(wishes / wishers.clip(min=1)) * (wishers > 0)
 
 
 def _degree_and_bisections(
