@@ -51,6 +51,7 @@ class Search:
     in_skin: Whether the modes live in thin layers. Such cells and so dense a spectrum would stall an iteration.
     in_layers: Whether some cells are cut into layers.
     spare: How many to carry, beyond twice those asked for, to reach the end of a cluster.
+    scouts: Whether the level is not expected to be the last.
     """
 
     last: int
@@ -61,6 +62,7 @@ class Search:
     in_skin: bool = False
     in_layers: bool = False
     spare: int = 40
+    scouts: bool = False
 
     @property
     def most(self) -> int:
@@ -240,7 +242,8 @@ def _by_lanczos(
         return (inverse(padded) if outer else shifted.solve(inverse, padded))[support]
 
     available, count = comm.allreduce(len(support)), search.count
-    accuracy = 1e-9 if numbering.size < _CHEAP else 0.3 * np.sqrt(_ALGEBRAIC_SHARE * search.accuracy)
+    cheap = numbering.size < _CHEAP and not search.scouts
+    accuracy = 1e-9 if cheap else 0.3 * np.sqrt(_ALGEBRAIC_SHARE * search.accuracy)
     block = None if start is None else start[support]
     while True:
         if dense := available <= _DENSE * count:

@@ -30,6 +30,7 @@ REENTRANT = 0.9  # the α of an edge of 200°
 _POINTED = 0.3  # the solid angle by which a corner must be sharper than its edges to count as one
 _ALIKE = 0.8  # the ratio of exponents down to which two singularities get the same layers
 _RATIO_ALONG = 0.12  # of the length of a piece of an edge to that of the next one out
+_WORTH_A_CUT = 0.45  # of its length; an edge that should be shorter than this is cut once at least
 _LEAST_DEPTH = 3  # layers; fewer are not much longer than they are thick
 _DEGREE = 6  # a usual one for so many layers
 _LENGTH, _TAPERED_LENGTH = 2.0, 0.7  # fitted to notches and crossed beams; short pieces are cheap at a lower degree
@@ -282,7 +283,7 @@ def _along_edges(layout: Layout, depths: np.ndarray) -> np.ndarray:
     powers = 2 * least[ends] / (2 * np.where(weak, np.minimum(cones, least[ends]), cones) + 1)
     factor = _TAPERED_LENGTH if layout.tapered else _LENGTH
     lengths = _DEGREE**2 * (layout.ratio ** depths[ends] / _DEGREE**2) ** powers.clip(max=1) * np.where(weak, 1, factor)
-    cuts = np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=0).astype(np.int64)
+    cuts = np.round(np.log(lengths) / np.log(_RATIO_ALONG)).clip(min=lengths < _WORTH_A_CUT).astype(np.int64)
     cuts *= (exponents > 0)[:, None] & (depths[ends] >= _LEAST_DEPTH)
     return cuts * (shared_max(edge_map, edges, cuts.any(axis=1)[edges].sum(axis=1, keepdims=True)) == 1)[:, None]
 

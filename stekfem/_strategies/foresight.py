@@ -59,6 +59,7 @@ class Foresight:
     has_jumps: Whether the leading coefficient jumps between cells.
     has_skin: Whether the modes live in layers that are thinner than the cells.
     ample: The degree from which the singularities' error in their layers is small beside the tolerance.
+    scouts: Whether the first level only serves the plan of the next.
     """
 
     layout: Layout
@@ -67,6 +68,7 @@ class Foresight:
     has_jumps: bool
     has_skin: bool
     ample: int
+    scouts: bool
 
 
 def work(dimension: int, order: int, degree: int) -> float:
@@ -132,6 +134,7 @@ def foresee(
         junctions is not None,
         layout.base.comm.allreduce(thin.max(initial=0), MPI.MAX) > 2,
         ample + lost,
+        scouting,
     )
 
 

@@ -105,7 +105,7 @@ class Hp:
         self._require_room(total_cells(statement.domain), degrees[0])
         with self._watch("refine"):
             self._foresight = foresee(statement, search.last, search.target, accuracy, self._tolerance, degrees)
-            self._search = replace(search, in_skin=self._foresight.has_skin)
+            self._search = replace(search, in_skin=self._foresight.has_skin, scouts=self._foresight.scouts)
             if self._search.in_skin and self._dimension == 3:  # no cluster ends there, and each mode is dear
                 self._search = replace(self._search, spare=6)
             stage = self._stage(self._foresight.layout.graded(), self._foresight.degree)
@@ -135,7 +135,7 @@ class Hp:
         with self._watch("assemble"):
             stage.discrete.assemble()
         found, settings = eigenpairs(stage.discrete, self._search, stage.start), self._settings
-        self._search = replace(self._search, count=len(found.values), shift=found.shift)
+        self._search = replace(self._search, count=len(found.values), shift=found.shift, scouts=False)
         unit = 0.0 if self._statement.definite else first_nonzero(found.values, 1e-11 * np.abs(found.values).max())
         by_chance = not self._statement.semidefinite and self._dimension == 2
         goal = Goal(
