@@ -4,18 +4,29 @@ Halving cells towards an edge doubles their number at each step. A layer keeps i
 
 Take a cell with the vertices sᵢ in such a set and tⱼ off it, and cut it through the points sᵢ + κᵏ(tⱼ − sᵢ). Each
 piece is a product of simplices in i, j and k. Its monotone paths are simplices, and they fit those of the neighbours
-because i and j follow the global order of the vertices. Past its own number of cuts, a point is sᵢ itself.
+because i and j follow one order of all vertices. Past its own number of cuts, a point is sᵢ itself.
+
+The nearer tⱼ come first, so that each layer is split along its shorter diagonal. The longer one passes closer to the
+singularity, which at degree 10 makes the error some fifty times larger.
 """
 
 from functools import cache
-from itertools import permutations, product
+from itertools import combinations_with_replacement, permutations, product
 
 import numpy as np
 
 from stekfem._collective import count_before
 from stekfem._meshes.ancestry import Ancestry, Origins
 from stekfem._meshes.distribution import create, same_vertices
-from stekfem._meshes.domain import Domain, cell_entities, global_numbers, owned_cells, shared_sum, vertex_points
+from stekfem._meshes.domain import (
+    Domain,
+    cell_entities,
+    global_numbers,
+    owned_cells,
+    shared_max,
+    shared_sum,
+    vertex_points,
+)
 from stekfem._meshes.simplices import EDGE_ENDS
 
 
@@ -24,7 +35,7 @@ def layered(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ances
     width, vertices = base.topology.dim + 1, cell_entities(base, 0)[: owned_cells(base)]
     points, numbers = _points(base, cuts, ratio)
     depths, deepest = cuts[vertices], cuts[vertices].max(axis=1, initial=0)
-    order = np.lexsort((numbers.diagonal(axis1=1, axis2=2), depths == 0))
+    order = np.lexsort((numbers.diagonal(axis1=1, axis2=2), -_closeness(base, cuts), depths == 0))
     kinds = np.count_nonzero(depths, axis=1) + (width + 1) * deepest
     cells, parents, positions = [np.zeros((0, width), np.int64)], [np.zeros(0, int)], [np.zeros((0, width, width))]
     for kind in np.unique(kinds).tolist():
@@ -39,6 +50,21 @@ def layered(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ances
         start, end = np.eye(width)[near[kept]], np.eye(width)[far[kept]]
         positions.append(start + ratio ** (np.broadcast_to(k, near.shape)[kept][..., None] + 1) * (end - start))
     return _child(base, points, *map(np.concatenate, (cells, parents, positions)))
+
+
+def _closeness(base: Domain, cuts: np.ndarray) -> np.ndarray:
+    """At each vertex of each owned cell, one over the distance to a vertex or edge with cuts; 0 on those. Collective."""
+    vertices, points = cell_entities(base, 0)[: owned_cells(base)], vertex_points(base)
+    closeness, near = np.zeros(vertices.shape), cuts[vertices] > 0
+    for first, last in combinations_with_replacement(range(vertices.shape[1]), 2):
+        cells, far = np.nonzero(near[:, [first]] & near[:, [last]] & ~near)
+        offsets, edges = (points[vertices[cells, end]] - points[vertices[cells, first]] for end in (far, last))
+        if first != last:
+            offsets -= edges * ((offsets * edges).sum(axis=1) / (edges**2).sum(axis=1)).clip(0, 1)[:, None]
+        closeness[cells, far] = np.maximum(closeness[cells, far], 1 / np.linalg.norm(offsets, axis=1))
+    if base.topology.dim == 2:  # here no neighbour has to agree
+        return closeness
+    return shared_max(base.topology.index_map(0), vertices, closeness)[vertices]
 
 
 def shortened(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ancestry]:

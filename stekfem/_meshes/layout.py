@@ -34,7 +34,7 @@ _WORTH_A_CUT = 0.45  # of its length; an edge that should be shorter than this i
 _LEAST_DEPTH = 3  # layers; fewer are not much longer than they are thick
 _DEGREE = 6  # a usual one for so many layers
 _LENGTH, _TAPERED_LENGTH = 2.0, 0.7  # fitted to notches and crossed beams; short pieces are cheap at a lower degree
-_WIDEST = np.radians(75)  # at a singular point; a wider cell's far side comes too close to it
+_WIDEST = np.radians(64)  # at a singular point; a wider cell's far side comes too close to it
 
 
 @dataclass(frozen=True)

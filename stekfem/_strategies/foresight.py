@@ -36,9 +36,10 @@ from stekfem._strategies.resolving import has_given_coefficients, resolving
 # The three models of the relative error bar, fitted to rectangles, L-shapes and the Fichera corner, with ξ a frequency:
 _WAVE = {2: 0.48, 3: 0.33}  # on a cell of size h it is (_WAVE · ξh / p)^2p
 # within s of a singularity, _TIP · (Γ(1 + α) sin πα / π)² · (ξs / p²)^2α
-_TIP = {(2, 2): 3.5, (2, 4): 100.0, (3, 2): 3.5, (3, 4): 1.2}
+_TIP = {(2, 2): 2.6, (2, 4): 100.0, (3, 2): 3.5, (3, 4): 1.2}
 # and in the layers round it C · (sin πα / π)² · (ξh / 2)^2α · qᵖ, with C and q by dimension and order.
-_RINGS = {(2, 2): (0.5, 0.118), (2, 4): (4.0, 0.14), (3, 2): (0.35, 0.25), (3, 4): (2.0, 0.25)}
+_RINGS = {(2, 2): (0.07, 0.118), (2, 4): (4.0, 0.14), (3, 2): (0.35, 0.25), (3, 4): (2.0, 0.25)}
+_IN_A_SKIN = {(2, 2): 0.05, (2, 4): 0.4, (3, 2): 0.035, (3, 4): 0.2}  # the least factor of qᵖ there
 # κ by dimension and order: the least work for a given error, on the test polygons and polyhedra.
 _RATIOS = {(2, 2): 1 / 3, (2, 4): 0.38, (3, 2): 0.27, (3, 4): 0.27}
 _TIP_SHARE = 0.15  # of the accuracy; a layer costs far less than a degree
@@ -182,7 +183,7 @@ def _beyond_rings(layout: Layout, own: Scales, accuracy: float, order: int) -> i
     # In a solid, the many cells along an edge share its error.
     rings = constant * comm.allreduce(singular.max(initial=0), MPI.MAX)
     if comm.allreduce((own.decays * sizes * (own.shares > 0)).max(initial=0), MPI.MAX) > 4:
-        rings = max(rings, constant * 0.1)
+        rings = max(rings, _IN_A_SKIN[dimension, order])
     return ceil(log(min(_SHARE * accuracy / max(rings, 1e-300), 1), rate))
 
 

@@ -72,8 +72,8 @@ def deep(mesh, fineness):
 def test_edges_are_cut_towards_a_strong_vertex_but_not_towards_a_weak_one():
     edge = (0.45, 0.5, 0.4), (0, 0.5, 0.4)
     assert vertices_between(deep(beams(), 10), *edge) == [0, 1]
-    assert vertices_between(deep(beams(), 200), *edge) == [0, 0.2, 1]
-    assert vertices_between(deep(beams(), 3000), *edge) == [0, 0.04, 0.2, 1]
+    assert vertices_between(deep(beams(), 200), *edge) == [0, 0.12, 1]
+    assert vertices_between(deep(beams(), 10_000), *edge) == [0, 0.0144, 0.12, 1]
     assert vertices_between(deep(domain("fichera"), 200), (0.5, 0.5, 0.5), (0.5, 0.5, 1)) == [0, 1]
 
 
