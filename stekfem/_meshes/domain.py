@@ -152,6 +152,12 @@ def volumes(mesh: meshes.Mesh) -> np.ndarray:
     return np.abs(np.linalg.det(vertices[:, 1:] - vertices[:, :1]))
 
 
+def slenderness(mesh: meshes.Mesh) -> np.ndarray:
+    """Of the owned cells: the diameter over the least height."""
+    owned = slice(owned_cells(mesh))
+    return diameters(mesh)[owned] / heights(cell_vertices(mesh, owned)).min(axis=1)
+
+
 def on_boundary(mesh: meshes.Mesh) -> np.ndarray:
     """Which facets of each cell lie on the boundary, as a mask (cells, d + 1); False on ghost cells. Collective."""
     topology = mesh.topology

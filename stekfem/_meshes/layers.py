@@ -53,7 +53,7 @@ def layered(base: Domain, cuts: np.ndarray, ratio: float) -> tuple[Domain, Ances
 
 
 def _closeness(base: Domain, cuts: np.ndarray) -> np.ndarray:
-    """At each vertex of each owned cell, one over the distance to a vertex or edge with cuts; 0 on those. Collective."""
+    """For each vertex of each owned cell, 1 / the distance to a vertex or edge with cuts; 0 on those. Collective."""
     vertices, points = cell_entities(base, 0)[: owned_cells(base)], vertex_points(base)
     closeness, near = np.zeros(vertices.shape), cuts[vertices] > 0
     for first, last in combinations_with_replacement(range(vertices.shape[1]), 2):

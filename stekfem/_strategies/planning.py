@@ -6,12 +6,12 @@ from math import prod
 import numpy as np
 
 from stekfem._estimates.assessment import Assessment, Goal
-from stekfem._meshes.domain import diameters, owned_cells, total_cells
+from stekfem._meshes.domain import diameters, owned_cells, slenderness, total_cells
 from stekfem._meshes.layout import REENTRANT, Graded, Layout
 from stekfem._meshes.marking import equidistribute
 from stekfem._meshes.refinement import halvings_left
 from stekfem._strategies.foresight import amplitudes, work
-from stekfem._strategies.tapering import LEAST_TAPERED, Taper, densities_of, least_degrees, tip_degree
+from stekfem._strategies.tapering import LEAST_TAPERED, PLUMP, Taper, densities_of, least_degrees, tip_degree
 
 # Shares of the tolerance. A miss costs a whole level, and a layer far less than a degree.
 _TIP_SHARE = {2: 0.15, 3: 0.27}  # along the edges of a solid, a layer adds a fifth to the cells
@@ -31,6 +31,7 @@ _TAPERED_COST = 0.55  # likewise, where only some cells take the higher degree
 _SLOWEST_RATE = {(2, 2): 0.2, (2, 4): 0.2, (3, 2): 0.26, (3, 4): 0.18}  # of a degree, in the layers round a singularity
 _EDGE_GAIN = 2.0  # log₂ of what a bisection gains at an edge without layers
 _EDGE_POWER = 8  # 4α: a right-angled edge has r² log r and no layers, so its error falls no faster than p to this power
+_LEFT_BY_EDGES = 6e-4  # at degree 4; a larger relative error is that of waves
 _USUAL_RISE = 1.3  # of the degree in one step, over which the error at a blunter edge lags behind that
 _CONVEX = 1.01  # the least α of such an edge
 _FIRST_LAYER = 0.3  # of its error; only so much speaks for layers, since the first has all cells along it bisected
@@ -105,7 +106,9 @@ def plan(
     sure = (exponents > 0) & (graded.cut | (exponents < REENTRANT))
 
     smooth = comm.allreduce((assessment.indicators * ~sure[:, None]).sum(axis=0))
-    rate = _rate(assessment, goal, smooth, degree - lost, _SLOWEST_RATE[dimension, order])
+    relative = _pressing(assessment, goal, smooth)
+    # One more degree lessens it by this factor, if all before it did alike.
+    rate = float(np.clip(1.25 * relative ** (1 / (degree - lost + 1)), 1e-3, _SLOWEST_RATE[dimension, order]))
     has_edges = (dimension, order) == (3, 2) and comm.allreduce(np.count_nonzero(exponents)) > 0
     rates = [max(rate, has_edges * (p / (p + 1)) ** _EDGE_POWER) for p in range(allowed.stop)]
     falls = {new: prod(rates[degree:new]) for new in allowed[: _MOST_DEGREES[dimension, order] + 1]}
@@ -114,7 +117,10 @@ def plan(
     lags = np.where(bare, _USUAL_RISE ** (_EDGE_POWER - 4 * exponents).clip(0, 3), 1)
     # A cell above the level's degree has had the gain of the next one already.
     on_smooth = indicators * (~sure * lags / np.where(degrees > degree, rates[degree], 1))[:, None]
-    best = _degree_and_bisections(graded, on_smooth, falls, degree, order, ample, may_taper)
+    too_long = np.zeros(len(layout.skin), bool)
+    if has_edges and relative * (degree / 4) ** _EDGE_POWER > _LEFT_BY_EDGES:
+        too_long = slenderness(layout.base) > PLUMP
+    best = _degree_and_bisections(graded, on_smooth, falls, degree, order, ample, may_taper, too_long)
     new = best.degree
 
     taper, at_tip = None, np.full(len(exponents), new)
@@ -156,11 +162,19 @@ def _fineness(graded: Graded, layers: np.ndarray) -> np.ndarray:
 
 
 def _degree_and_bisections(
-    graded: Graded, indicators: np.ndarray, falls: dict[int, float], degree: int, order: int, ample: float, tapers: bool
+    graded: Graded,
+    indicators: np.ndarray,
+    falls: dict[int, float],
+    degree: int,
+    order: int,
+    ample: float,
+    tapers: bool,
+    too_long: np.ndarray,
 ) -> _Option:
     """The cheapest way to the smooth error's share.
 
-    `falls` has, for each degree to choose from, the factor by which it would lessen that error.
+    `falls` has, for each degree to choose from, the factor by which it would lessen that error. The cells of the
+    base that are `too_long` have it from modes that vary along them.
     """
     base, comm, dimension = graded.layout.base, graded.domain.comm, graded.domain.topology.dim
     weak = graded.exponents >= REENTRANT
@@ -189,6 +203,7 @@ def _degree_and_bisections(
             in_layers = 0.3 * power + 0.7 * exponents / tips.clip(min=1)
             gains = 2 / dimension * np.where((tips > 0) & (new < ample), in_layers, power)
             gains = np.where(tapers & (at_edges > 0), np.minimum(gains, _EDGE_GAIN), gains)
+            gains = np.where(too_long, power, gains)
             # A mode in a skin is no better off until the cells are as small as it is.
             gains = np.where(graded.layout.skin * sizes > 2, np.minimum(gains, 0.3), gains)
             counts, left = equidistribute(comm, scaled * indicators, gains, limits, _SMOOTH_SHARE)
@@ -215,8 +230,7 @@ def _degree_and_bisections(
     return best
 
 
-def _rate(assessment: Assessment, goal: Goal, smooth: np.ndarray, degree: int, slowest: float) -> float:
-    """The factor by which one more degree lessens the smooth error, if all before it did alike."""
+def _pressing(assessment: Assessment, goal: Goal, smooth: np.ndarray) -> float:
+    """The relative smooth error of the mode in which that is furthest from what is allowed."""
     relative = smooth / goal.scales(assessment.values, assessment.errors)[assessment.assessed]
-    pressing = np.argmax(smooth / allowances(assessment, goal))
-    return float(np.clip(1.25 * relative[pressing] ** (1 / (degree + 1)), 1e-3, slowest))
+    return float(relative[np.argmax(smooth / allowances(assessment, goal))])

@@ -5,9 +5,8 @@ from math import comb
 
 import numpy as np
 
-from stekfem._meshes.domain import cell_vertices, diameters, volumes
+from stekfem._meshes.domain import diameters, slenderness, volumes
 from stekfem._meshes.layout import REENTRANT, Graded
-from stekfem._meshes.simplices import heights
 
 LOWEST = 3
 LEAST_TAPERED = 5  # a lower degree leaves too little to save
@@ -21,8 +20,8 @@ _HELPED, _MOST_HELPED = 0.85, 0.55
 # A needle holds its neighbours to its own degree along the edge, however thin it is. If it is as long as its parent,
 # that costs this share of the parent's error, for a mode that varies along the edge.
 _PINNING = 0.06
-# A slender parent has more of its error along the edge. These bound the diameter over the height, and its excess.
-_PLUMP, _MOST_SLENDER = 4.0, 2.0
+PLUMP = 4.0  # a parent with a greater `slenderness` has more of its error along the edge
+_MOST_SLENDER = 2.0  # times that; beyond it the share grows no further
 _FAST_RATE, _RING_RATE = 0.05, 0.23  # of a degree: at best, and at worst away from the edges
 _TRUSTED = 0.6  # of the gain that the plan expects of a bisection, which may leave a cell as long as it was
 _SLOW = 1.5  # at an edge with a smaller α, the error falls more slowly with the degree than the plan's rates
@@ -63,8 +62,7 @@ class Taper:
         falls *= 2.0 ** (-_TRUSTED * gains * np.arange(falls.shape[1]) / self.degree)
         weights, helped = volumes(graded.domain) ** _BY_VOLUME, max(_HELPED ** (self.degree - self.last), _MOST_HELPED)
         portions = weights / graded.from_base(graded.on_base(weights)) * np.where(weak, 1, helped)
-        slenderness = diameters(base)[: len(densities)] / heights(cell_vertices(base, slice(len(densities)))).min(axis=1)
-        pinning = _PINNING * lengths**3 * graded.from_base(slenderness / _PLUMP).clip(1, _MOST_SLENDER) ** 2
+        pinning = _PINNING * lengths**3 * graded.from_base(slenderness(base) / PLUMP).clip(1, _MOST_SLENDER) ** 2
         factors = portions[:, None] * falls + pinning[:, None] * (falls - falls[:, [self.degree]]).clip(min=0)
         errors = graded.from_base(densities * volumes(base)[:, None])
         if comm.allreduce(factors[:, self.degree] @ errors).max() < _ROOMY * _SHARE:
