@@ -50,10 +50,11 @@ def fewest_at_once(unknowns: float) -> int:
     return 8 if unknowns > _BEYOND_CACHES else 4
 
 
-def assess(discrete: Discrete, found: Eigenpairs, target: complex | None, exponents: np.ndarray) -> Assessment:
-    """`exponents` has α of each owned cell's strongest singularity. Collective."""
-    comm, statement, dimension = discrete.cells.comm, discrete.statement, discrete.cells.dimension
-    rich = replace(discrete, degree=richer_degree(discrete.degree, dimension, statement.order))
+def assess(
+    discrete: Discrete, richer: int, found: Eigenpairs, target: complex | None, exponents: np.ndarray
+) -> Assessment:
+    """By the degree `richer`. `exponents` has α of each owned cell's strongest singularity. Collective."""
+    comm, statement, rich = discrete.cells.comm, discrete.statement, replace(discrete, degree=richer)
     single = _suits_single_precision(discrete, found)
     if discrete.integrates_exactly and statement.semidefinite:
         discrete.release_stiffness()

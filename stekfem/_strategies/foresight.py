@@ -32,6 +32,7 @@ from stekfem._meshes.refinement import longest_edges
 from stekfem._spaces.space import facets_with
 from stekfem._statements.statement import Statement
 from stekfem._strategies.resolving import has_given_coefficients, resolving
+from stekfem._strategies.rods import LIVELIER, is_like_a_rod
 
 # The three models of the relative error bar, fitted to rectangles, L-shapes and the Fichera corner, with ξ a frequency:
 _WAVE = {2: 0.48, 3: 0.33}  # on a cell of size h it is (_WAVE · ξh / p)^2p
@@ -61,6 +62,7 @@ class Foresight:
     has_skin: Whether the modes live in layers that are thinner than the cells.
     ample: The degree from which the singularities' error in their layers is small beside the tolerance.
     scouts: Whether the first level only serves the plan of the next.
+    frequency: Of the highest mode asked for, on average.
     """
 
     layout: Layout
@@ -70,6 +72,7 @@ class Foresight:
     has_skin: bool
     ample: int
     scouts: bool
+    frequency: float
 
 
 def work(dimension: int, order: int, degree: int) -> float:
@@ -107,6 +110,9 @@ def foresee(
     layout = replace(layout, base=base.carrying(exponents=exponents))
 
     own = scales(discrete, count, 0 if target is None else target.real)
+    frequency = base.comm.allreduce(own.shares @ own.frequencies)
+    if is_like_a_rod(base, frequency):
+        own = replace(own, frequencies=LIVELIER * own.frequencies)
     layout = replace(layout, faces=_modes_along_edges(statement, layout, own) < 4 * (count + 2))
     least, ample = (_beyond_rings(layout, own, each, statement.order) for each in (accuracy, tolerance))
     candidates = list(range(np.clip(least, degrees[0] - lost, degrees[-1] - lost), degrees.stop - lost))
@@ -136,6 +142,7 @@ def foresee(
         layout.base.comm.allreduce(thin.max(initial=0), MPI.MAX) > 2,
         ample + lost,
         scouting,
+        frequency,
     )
 
 

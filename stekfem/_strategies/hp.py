@@ -27,6 +27,7 @@ from stekfem._statements.statement import Statement
 from stekfem._strategies.carrying import are_apart, carried
 from stekfem._strategies.foresight import foresee
 from stekfem._strategies.planning import Step, plan
+from stekfem._strategies.rods import is_like_a_rod
 from stekfem._strategies.tapering import LOWEST
 
 # The first level is no finer. In 3D it then costs a tenth of the last, and makes that one's plan much surer.
@@ -146,15 +147,18 @@ class Hp:
     def estimate(self, solution: Solved) -> Assessment:
         discrete, graded, goal = solution.discrete, solution.graded, solution.goal
         trim_heap(above=3e8)  # the estimate sets the peak
-        assessment = assess(discrete, solution.found, goal.target, self._exponents(solution))
+        richer = richer_degree(solution.degree, self._dimension, self._statement.order)
+        if not discrete.couples_cells and is_like_a_rod(graded.layout.base, self._foresight.frequency):
+            richer += 1
+        exponents = self._exponents(solution, richer - solution.degree)
+        assessment = assess(discrete, richer, solution.found, goal.target, exponents)
         deepest = discrete.cells.comm.allreduce(assessment.indicators[graded.cut & (graded.room == 0)].sum(axis=0))
         return with_unseen(assessment, goal, discrete, assessment.modes.vectors, self._foresight.rough, deepest)
 
-    def _exponents(self, solution: Solved) -> np.ndarray:
-        """For each owned cell, the α with which its error falls like p^(−4α)."""
+    def _exponents(self, solution: Solved, steps: int) -> np.ndarray:
+        """For each owned cell, the α with which its error falls like p^(−4α), if the estimate adds so many degrees."""
         # Where materials meet in a vertex of a solid, it may fall as slowly as at a crack. On few cells one more
         # degree may, by symmetry, remove as little.
-        steps = richer_degree(solution.degree, self._dimension, self._statement.order) - solution.degree
         few = steps == 1 and total_cells(solution.domain) < _FEW_CELLS
         regular = 0.5 if self._foresight.has_jumps and self._dimension == 3 or few else 1.0
         exponents = np.where(solution.graded.exponents > 0, solution.graded.exponents, regular).clip(max=regular)
