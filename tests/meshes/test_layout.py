@@ -12,6 +12,7 @@ from test_splitting import measures
 from stekfem import Eigenproblem, Steklov
 from stekfem._meshes.cones import cone_exponents
 from stekfem._meshes.domain import CellField, cell_vertices, on_boundary, owned_cells, vertex_points
+from stekfem._meshes.layout import strongest
 from stekfem._meshes.simplices import EDGE_ENDS, heights
 from stekfem._strategies.foresight import plain_layout
 
@@ -89,6 +90,17 @@ def test_a_weak_edge_with_layers_is_cut_towards_the_strong_one_that_it_meets():
 def test_layers_thin_towards_the_ends_of_a_weak_edge_between_two_strong_ones():
     shares = vertices_between(deep(channel(), 200), (0.4, 0.5, 0), (0.8, 0.5, 0))
     assert shares[1] < 0.01 and shares[-2] > 0.99
+
+
+def test_a_right_angled_edge_gets_no_needles_from_a_blunt_edge_to_a_re_entrant_one():
+    mesh = blocks(
+        [(0, 0.5, 1), (0, 0.5, 1), (0, 0.5, 1)], [(*at, z) for at in [(0, 0), (1, 0), (0, 1)] for z in (0, 1)]
+    )
+    mesh.geometry.x[(mesh.geometry.x[:, :2] == (1, 0)).all(axis=1), 0] = 1.1  # the edge over (1, 0.5) is then blunt
+    layout = layout_of(Steklov(mesh))
+    graded = layout.deepened(30.0 * (strongest(layout.base) < 1.9)).graded()
+    shares = vertices_between(graded, (0.5, 0.5, 0), (1, 0.5, 0))
+    assert shares[1] < 0.1 and shares[-2] > 0.8
 
 
 SHAPES = {

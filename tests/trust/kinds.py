@@ -49,11 +49,12 @@ def cuboid(random, lengths):
     return mesh
 
 
-def _box(random, dimension, reaction, tol):
+def _box(random, dimension, reaction, tol, stretch=1):
     scale = between(random, 1e-2, 1e2)
     lengths = scale * np.array(
         [1, *(between(random, 1 / 3, 3) if dimension == 2 else between(random, 0.6, 1.6) for _ in range(dimension - 1))]
     )
+    lengths[-1] *= stretch
     ends = [str(random.choice(["SS", "SS", "SD", "SN", *["DN", "NN"] * bool(axis)])) for axis in range(dimension)]
     sides = ["4", "2", "1", "3"] if dimension == 2 else ["left", "right", "front", "back", "bottom", "top"]
     parts = {kind: [side for side, end in zip(sides, "".join(ends), strict=True) if end == kind] for kind in "DN"}
@@ -70,6 +71,12 @@ def tame_rectangle(random):
 
 def tame_cuboid(random):
     return _box(random, 3, random.choice([0, between(random, 0.1, 10)]), between(random, 1e-6, 1e-2))
+
+
+def rod_or_slab(random):
+    """Six tetrahedra, on which the modes are even or odd."""
+    stretch = between(random, 3, 16) ** random.choice([1, 1, -1])
+    return _box(random, 3, random.choice([0, 1]), between(random, 3e-5, 3e-2), stretch)
 
 
 def thin_layers(random):
@@ -283,5 +290,5 @@ KINDS = [
         resonance,
     ),
     *(disc_or_ball, narrow_reaction, oscillating_weight, own_forms, tame_rectangle, polygon, sector, waves),
-    *(jump_inside_cells, supported_polygon, prism, thin_layers_in_a_solid, tame_rectangle),
+    *(jump_inside_cells, supported_polygon, prism, thin_layers_in_a_solid, tame_rectangle, rod_or_slab),
 ]
