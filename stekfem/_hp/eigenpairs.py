@@ -73,7 +73,7 @@ class Search:
 class Eigenpairs:
     """Attributes:
     coarse: An inverse of A − shift·B, at this degree or a lower one.
-    unsettled: The eigensolver's error where the spectrum is too dense for the residuals' energies to show it.
+    unsettled: The eigensolver's error, where the residuals' energies may not show it.
     """
 
     values: np.ndarray
@@ -201,9 +201,10 @@ def _allowed(search: Search, shift: complex, usual: np.ndarray, distances: np.nd
     return np.minimum(usual, np.maximum(needed, sure.clip(min=_LEAST_DEFECT)))
 
 
-def _unsettled(search: Search, distances: np.ndarray, defects: np.ndarray) -> np.ndarray:
+def _unsettled(search: Search, distances: np.ndarray, defects: np.ndarray, widest: float) -> np.ndarray:
+    """The error that these residuals may leave, where the gap is less than `widest`."""
     gaps = _gaps(search, distances)
-    return np.abs(distances) * np.minimum(defects, defects**2 / gaps) * (gaps < _WIDE_GAP)
+    return np.abs(distances) * np.minimum(defects, defects**2 / gaps) * (gaps < widest)
 
 
 def _random(discrete: Discrete, rows: int, given: np.ndarray | None, count: int) -> np.ndarray:
@@ -267,7 +268,8 @@ def _by_lanczos(
     last = (
         partial(inverse.refined, shifted, _ROUNDED_SHARE * search.accuracy) if isinstance(inverse, Rounded) else inverse
     )
-    unsettled = _unsettled(search, values - shifted.shift, defects)[:kept]
+    # What Lanczos leaves lies in the very next modes, where the estimate underrates it by their gap.
+    unsettled = _unsettled(search, values - shifted.shift, defects, 1)[:kept]
     found = Eigenpairs(values[:kept], shifted.solve(last, loads), shifted.shift, inverse, unsettled=unsettled)
     if not discrete.statement.has_free_edge:
         return found, settled
@@ -295,7 +297,7 @@ def _improved(
         partial(_allowed, search, shifted.shift, np.sqrt(_ALGEBRAIC_SHARE * search.accuracy * guards)),
         _MOST_POLISHING_STEPS if exact else _MOST_LOBPCG_STEPS,
     )
-    unsettled = _unsettled(search, distances, defects)
+    unsettled = _unsettled(search, distances, defects, _WIDE_GAP)
     return Eigenpairs(shifted.shift + distances, vectors, shifted.shift, coarse, 0 if exact else steps, unsettled)
 
 

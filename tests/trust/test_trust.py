@@ -4,7 +4,7 @@ import closed_forms
 import numpy as np
 import pytest
 from checks import assert_meets
-from kinds import KINDS
+from kinds import KINDS, rod_or_slab
 from trust import outcome
 
 from stekfem import Steklov, domains, solve
@@ -17,6 +17,12 @@ def test_the_bars_hold(seed):
     found = outcome(seed)
     assert not found.falsely_converged and not found.too_small
     assert found.stopped == "tolerance" or found.kind in ("material_corner", "jump_inside_cells", "resonance")
+
+
+def test_what_lanczos_leaves_after_a_carried_start_is_in_the_bars():
+    """A rod's second mode is then far better resolved than it is converged."""
+    case = rod_or_slab(np.random.default_rng(401159))
+    assert_meets(solve(case.problem, count=case.count, tol=case.tol), case.exact[: case.count], case.tol)
 
 
 def test_the_bottom_of_a_dense_spectrum_far_above_the_corners_modes():
