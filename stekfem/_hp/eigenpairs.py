@@ -35,7 +35,7 @@ _ALGEBRAIC_SHARE = 0.02  # of the tolerance
 _UNSETTLED_SHARE = 0.1  # likewise, in a spectrum so dense that the error is as large as the residual
 _ROUNDED_SHARE = 2  # likewise, for factors in single precision, before a step of refinement removes nearly all of it
 _TIGHTEST_IN_SINGLE = {2: 1e-7, 4: 1e-3}  # by the problem's order: the accuracy that such factors give in a solid
-_WIDE_GAP = 0.05  # relative; over a wider one the estimate sees the error that a residual leaves
+_WIDE_GAP = 0.05  # relative; over a wider one the estimate can tell the error that a residual leaves
 _LEAST_DEFECT = 1e-11  # round-off may keep a relative residual this large
 _GUARDS = 10  # times more error for a mode beyond those asked for, which need only show that it lies beyond
 _CHEAP = 3000  # unknowns, below which vectors are taken to nine digits whatever the tolerance
@@ -73,7 +73,7 @@ class Search:
 class Eigenpairs:
     """Attributes:
     coarse: An inverse of A − shift·B, at this degree or a lower one.
-    unsettled: The eigensolver's error, where the residuals' energies may not show it.
+    unsettled: The most error that the eigensolver may have left in each wanted value.
     """
 
     values: np.ndarray
@@ -82,6 +82,16 @@ class Eigenpairs:
     coarse: Inverse
     iterations: int = 0
     unsettled: np.ndarray = field(default_factory=lambda: np.zeros(1))
+
+    def hidden(self, masses: np.ndarray) -> np.ndarray:
+        """The part of it that the energies of corrections with these b(t, t) do not show.
+
+        They underrate an error in a mode nearby by its gap, and only such an error has much mass.
+        """
+        distances = np.abs(self.values - self.shift)
+        gaps = np.abs(1 - distances / distances[-1])
+        nearby = np.abs(distances * masses) / gaps.clip(min=_WIDE_GAP)
+        return np.where(gaps < _WIDE_GAP, self.unsettled, np.minimum(self.unsettled, nearby))
 
 
 def iterates(statement: Statement, search: Search, degree: int, unknowns: float) -> bool:
@@ -201,10 +211,9 @@ def _allowed(search: Search, shift: complex, usual: np.ndarray, distances: np.nd
     return np.minimum(usual, np.maximum(needed, sure.clip(min=_LEAST_DEFECT)))
 
 
-def _unsettled(search: Search, distances: np.ndarray, defects: np.ndarray, widest: float) -> np.ndarray:
-    """The error that these residuals may leave, where the gap is less than `widest`."""
+def _unsettled(search: Search, distances: np.ndarray, defects: np.ndarray) -> np.ndarray:
     gaps = _gaps(search, distances)
-    return np.abs(distances) * np.minimum(defects, defects**2 / gaps) * (gaps < widest)
+    return np.abs(distances) * np.minimum(defects, defects**2 / gaps) * (gaps < 1)
 
 
 def _random(discrete: Discrete, rows: int, given: np.ndarray | None, count: int) -> np.ndarray:
@@ -268,8 +277,7 @@ def _by_lanczos(
     last = (
         partial(inverse.refined, shifted, _ROUNDED_SHARE * search.accuracy) if isinstance(inverse, Rounded) else inverse
     )
-    # What Lanczos leaves lies in the very next modes, where the estimate underrates it by their gap.
-    unsettled = _unsettled(search, values - shifted.shift, defects, 1)[:kept]
+    unsettled = _unsettled(search, values - shifted.shift, defects)[:kept]
     found = Eigenpairs(values[:kept], shifted.solve(last, loads), shifted.shift, inverse, unsettled=unsettled)
     if not discrete.statement.has_free_edge:
         return found, settled
@@ -297,7 +305,7 @@ def _improved(
         partial(_allowed, search, shifted.shift, np.sqrt(_ALGEBRAIC_SHARE * search.accuracy * guards)),
         _MOST_POLISHING_STEPS if exact else _MOST_LOBPCG_STEPS,
     )
-    unsettled = _unsettled(search, distances, defects, _WIDE_GAP)
+    unsettled = _unsettled(search, distances, defects)
     return Eigenpairs(shifted.shift + distances, vectors, shifted.shift, coarse, 0 if exact else steps, unsettled)
 
 

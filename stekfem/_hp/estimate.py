@@ -103,7 +103,7 @@ def assess(
         inconsistency = _QUADRATURE_SHARE * (inconsistency - floors / 4).clip(min=0)
     # A mode that others are about to overtake has a wide bar, but needs no refinement of its own.
     shares *= (own + inconsistency) / factors
-    errors += inconsistency + floors + found.unsettled
+    errors += inconsistency + floors + found.hidden(masses)
     modes = Modes(values, vectors, iterations=found.iterations, shift=found.shift)
     return Assessment(values, errors, floors, modes, energies, shares, np.arange(len(values)))
 
