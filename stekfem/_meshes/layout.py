@@ -310,9 +310,8 @@ def _chords(layout: Layout) -> np.ndarray:
             strengths, exponents = _strengths(base, kind)[cell_entities(base, 0)[:owned]], exponents_of(base)[:owned]
             weaker, sizes = _ALIKE * exponents[..., None] * strengths[:, ends] > 1, diameters(base)[:owned, None]
             weak = weaker.all(axis=2) | weaker.any(axis=2) & (exponents > 1) & (layout.fineness[:owned] * sizes < 1)
-            both &= (exponents == 0) | (weak | _round_a_face(both & (exponents > 0))) & (
-                layout.skin[:, None] * sizes < 1
-            )
+            halved = weak | _round_a_face(both & (exponents > 0))
+            both &= (exponents == 0) | halved & (layout.skin[:, None] * sizes < 1)
         if kind == BOUNDARY:
             outer = on_boundary(base)[:owned]
             lying = outer.sum(axis=1, keepdims=True) > outer[:, ends].sum(axis=2)
