@@ -39,7 +39,7 @@ _WAVE = {2: 0.48, 3: 0.33}  # on a cell of size h it is (_WAVE · ξh / p)^2p
 # within s of a singularity, _TIP · (Γ(1 + α) sin πα / π)² · (ξs / p²)^2α
 _TIP = {(2, 2): 2.6, (2, 4): 100.0, (3, 2): 3.5, (3, 4): 1.2}
 # and in the layers round it C · (sin πα / π)² · (ξh / 2)^2α · qᵖ, with C and q by dimension and order.
-_RINGS = {(2, 2): (0.07, 0.118), (2, 4): (4.0, 0.14), (3, 2): (0.35, 0.25), (3, 4): (2.0, 0.25)}
+_RINGS = {(2, 2): (0.15, 0.118), (2, 4): (4.0, 0.14), (3, 2): (0.35, 0.25), (3, 4): (2.0, 0.25)}
 _IN_A_SKIN = {(2, 2): 0.05, (2, 4): 0.4, (3, 2): 0.035, (3, 4): 0.2}  # the least factor of qᵖ there
 # κ by dimension and order: the least work for a given error, on the test polygons and polyhedra.
 _RATIOS = {(2, 2): 1 / 3, (2, 4): 0.38, (3, 2): 0.27, (3, 4): 0.27}
