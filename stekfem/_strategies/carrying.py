@@ -16,7 +16,7 @@ from stekfem._meshes.domain import cell_vertices, owned_cells, volumes
 from stekfem._meshes.layout import Graded
 from stekfem._meshes.simplices import locate
 
-_DEGREE = {2: 6, 3: 4}  # a higher one saves no further solve
+_DEGREE = {2: 6, 3: 4}  # of those polynomials; in a solid, Lanczos then takes three to five steps
 _NOISE = 0.01  # relative; it costs one more solve at most
 _CELLS_AT_ONCE = 2000
 
